@@ -1,0 +1,29 @@
+"""The bits of the `status` map. Stored files depend on their order."""
+
+NO_DATA = 1
+SHORT_RECORD = 2
+HAS_GAPS = 4
+NEGATIVE_PRECIPITATION = 8
+K_FLOORED = 16
+FALLBACK_DURATIONS = 32
+REPAIRED = 64
+NOT_CALIBRATED = 128
+FIT_FAILED = 256
+TOO_DRY = 512
+
+MEANINGS = {
+    "no_data": "no input here, as over the sea",
+    "short_record": "under 10 values, drought years or peaks for some fit; that result is NaN",
+    "has_gaps": "some time steps are missing",
+    "negative_precipitation": "negative precipitation was set to 0",
+    "k_floored": "Palmer's weight K' was raised to 0.1 in some month",
+    "fallback_durations": "Palmer's duration factors replaced an unusable fit",
+    "repaired": "self-calibration overshot and was redone in damped steps",
+    "not_calibrated": "the 2% and 98% values miss -4 and 4 by over 0.5",
+    "fit_failed": "a distribution or chain could not be fitted; that result is NaN",
+    "too_dry": "too dry for shortage periods",
+}
+BITS = {name: 1 << position for position, name in enumerate(MEANINGS)}
+
+# The fewest values that any fit may rest on.
+MIN_SAMPLE = 10
