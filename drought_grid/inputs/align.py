@@ -1,7 +1,7 @@
 """Several cubes onto the cells and the months that they share, cut to a region and a period."""
 
 from collections.abc import Hashable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -13,6 +13,7 @@ from drought_grid.inputs.matching import cell_dims, places
 from drought_grid.timeline import Timeline, month_label
 
 Cubes = dict[str, xr.DataArray]
+Located = TypeVar("Located", xr.DataArray, xr.Dataset)
 
 
 def with_latitude(cube: xr.DataArray, latitude: Any, name: str = "lat") -> xr.DataArray:
@@ -104,6 +105,18 @@ def _share_cells(cubes: Cubes) -> Cubes:
         }
         aligned[kind] = cube.assign_coords(coords)
     return aligned
+
+
+def onto(like: xr.DataArray, other: Located, exactly: bool = False) -> Located | None:
+    """`other` at the cells of `like`; None if it lacks some, or has more where it must not."""
+    dims = tuple(dim for dim in cell_dims(like) if dim in other.dims)
+    if not set(space.space_dims(like)) <= set(dims) or any(d not in other.coords for d in dims):
+        return None
+    found = places(like, other, dims)
+    for dim, where in found.items():
+        if np.any(where < 0) or (exactly and other.sizes[dim] != where.size):
+            return None
+    return other.isel({dim: as_slice(where) for dim, where in found.items()})
 
 
 def _share_time(cubes: Cubes, period: tuple[int, int] | None) -> Cubes:

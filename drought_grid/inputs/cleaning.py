@@ -67,6 +67,11 @@ class Cleaning:
         return values.astype(self.dtype, copy=False)
 
 
+def was_negative(precipitation: Any) -> Any:
+    """Where cleaning has set a negative value to 0."""
+    return np.signbit(precipitation) & (precipitation == 0)
+
+
 def warn_of(kind: str, tally: Counter[str], extent: str = "") -> None:
     if tally["marked"]:
         notices.warn(

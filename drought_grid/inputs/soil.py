@@ -60,7 +60,9 @@ def soil_map(pieces: list[Piece], spec: Reading) -> xr.DataArray:
     notices.note(f"awc: '{piece.variable}' of {piece.origin}, in {text}; {space.describe(piece.frame)}")
     data = piece.data.copy(deep=False)
     if unit.factor != 1 or spec.missing:
-        data = data.where(~data.isin(spec.missing)).astype(np.float64) * unit.factor
+        for marker in spec.missing:
+            data = data.where(data != marker)
+        data = data.astype(np.float64) * unit.factor
     data.attrs = {"units": "mm"}
     return xr.DataArray(data, {name: c.variable for name, c in piece.frame.coords.items()}, name="awc")
 

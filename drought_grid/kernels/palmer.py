@@ -19,14 +19,15 @@ from drought_grid.kernels.water_balance import (
 )
 from drought_grid.status import FALLBACK_DURATIONS, FIT_FAILED, K_FLOORED, MIN_SAMPLE, SHORT_RECORD
 
-FACTOR_NAMES = ("dry_m", "dry_b", "wet_m", "wet_b", "dry_factor", "wet_factor")
-STATE_NAMES = ("top_soil", "lower_soil", "x1", "x2", "x3", "v", "pe")
+# A cell's factors are (dry m, dry b, wet m, wet b, dry scaling, wet scaling), and its state is
+# (top soil, lower soil, X1, X2, X3, V, Pe).
+STATE_SIZE = 7
 GIVEN, CLASSIC, THREE_PASSES, WITH_REPAIR = range(4)
 
 
 def cold_start(awc: Array) -> Array:
     """The state of full soil and no spell, for a capacity in mm."""
-    state = np.zeros((awc.size, len(STATE_NAMES)))
+    state = np.zeros((awc.size, STATE_SIZE))
     state[:, 0] = np.minimum(awc / MM_PER_INCH, TOP_CAPACITY)
     state[:, 1] = awc / MM_PER_INCH - state[:, 0]
     return state

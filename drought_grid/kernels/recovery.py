@@ -1,4 +1,4 @@
-"""The precipitation that brings the Palmer index to a goal (Antofie et al. 2015). In inches."""
+"""The precipitation that brings the Palmer index to a goal (Antofie et al. 2014). In inches."""
 
 import math
 

@@ -7,7 +7,6 @@ import numpy as np
 from drought_grid.arrays import Array
 from drought_grid.kernels.jit import jit
 
-PERIOD_COLUMNS = ("first", "last", "drop", "warmth", "precipitation", "open")
 FIRST, LAST, DROP, WARMTH, RAIN, OPEN = range(6)
 # ⌈log2(10R + 2)⌉ − 2 by tenths of a millimetre, up to more than any day has had.
 SCORES = (np.ceil(np.log2(np.arange(20_001) + 2)) - 2).astype(np.int8)

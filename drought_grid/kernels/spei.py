@@ -9,7 +9,6 @@ from drought_grid.kernels.spi import LEAST_TAIL
 from drought_grid.kernels.totals import by_calendar_month
 from drought_grid.status import FIT_FAILED, SHORT_RECORD
 
-LOGISTIC_ROWS = ("location", "scale", "shape")
 MIN_SPREAD = 1e-6  # mm
 
 

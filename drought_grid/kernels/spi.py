@@ -13,7 +13,6 @@ from drought_grid.arrays import Array
 from drought_grid.kernels.jit import jit
 from drought_grid.status import FIT_FAILED, SHORT_RECORD
 
-GAMMA_ROWS = ("shape", "scale", "zero_share", "mean")
 SHAPE, SCALE, ZERO_SHARE, MEAN = range(4)
 ZERO_TOTAL = 0.001  # mm
 MIN_POSITIVE = 4

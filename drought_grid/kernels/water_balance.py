@@ -13,7 +13,6 @@ MIN_WEIGHT = 0.1
 NEGLIGIBLE = 1e-9
 
 # Rows of a cell's (row, calendar month) table of climate coefficients.
-CLIMATE_ROWS = ("alpha", "beta", "gamma", "delta", "k", "normal_precipitation", "normal_pet")
 ALPHA, BETA, GAMMA, DELTA, WEIGHT, NORMAL_RAIN, NORMAL_PET = range(7)
 
 

@@ -1,0 +1,1 @@
+"""One module per product: its options, labels and CF metadata around a kernel."""

@@ -1,0 +1,64 @@
+"""A study from the arguments of a public function."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import xarray as xr
+from dask.system import CPU_COUNT
+
+from drought_grid.errors import InputError
+from drought_grid.inputs.align import align, share_months, with_latitude
+from drought_grid.inputs.baseline import Calibration, baseline_of
+from drought_grid.inputs.cleaning import was_negative
+from drought_grid.inputs.gaps import to_monthly
+from drought_grid.inputs.reader import understand
+from drought_grid.inputs.soil import understand_awc
+from drought_grid.options import Options
+from drought_grid.products.study import Study
+from drought_grid.timeline import Step, Timeline
+
+Data = xr.DataArray | xr.Dataset
+Latitude = float | Mapping[str, float] | xr.DataArray | None
+
+
+def frame_of(cubes: Iterable[xr.DataArray]) -> xr.DataArray:
+    """The cube with every dimension, marked as synthetic if any is."""
+    cubes = list(cubes)
+    frame = max(cubes, key=lambda cube: cube.ndim)
+    marks = [cube.attrs["synthetic"] for cube in cubes if "synthetic" in cube.attrs]
+    return frame.assign_attrs(synthetic=marks[0]) if marks else frame
+
+
+def negative_cells(precipitation: xr.DataArray) -> xr.Variable:
+    negative: xr.Variable = was_negative(precipitation.variable).any("time")
+    return negative
+
+
+def study_of(
+    inputs: Mapping[str, Data | None],
+    options: Iterable[Options],
+    *,
+    calibration: Calibration = None,
+    awc: Any = None,
+    latitude: Latitude = None,
+    step: Step = "monthly",
+) -> Study:
+    cubes = {kind: understand(data, kind) for kind, data in inputs.items() if data is not None}
+    if not cubes:
+        raise InputError(f"No data were given. Pass {next(iter(inputs))} as a DataArray.")
+    if latitude is not None:
+        cubes = {kind: with_latitude(cube, latitude) for kind, cube in cubes.items()}
+    cubes = align(cubes)
+    negative = negative_cells(cubes["precipitation"]) if "precipitation" in cubes else None
+    if step == "monthly":
+        cubes = share_months({kind: to_monthly(cube, kind) for kind, cube in cubes.items()})
+    frame = frame_of(cubes.values())
+    return Study(
+        frame,
+        {(kind, Timeline.of(cube).step): cube for kind, cube in cubes.items()},
+        list(options),
+        baseline_of(calibration, frame),
+        None if awc is None else understand_awc(awc, frame),
+        negative,
+        threads=CPU_COUNT,
+    )

@@ -1,0 +1,202 @@
+"""Growing-season dry spells in daily data, and the design drought."""
+
+import re
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pydantic import BeforeValidator
+from pydantic import Field as Option
+
+from drought_grid import notices
+from drought_grid.arrays import Array, Cells
+from drought_grid.kernels import dry_spells as kernel
+from drought_grid.kernels.peaks import COUNT_MODELS, FIT_TESTS, fit_peaks
+from drought_grid.kernels.runs import by_cell
+from drought_grid.kernels.sample_tests import SAMPLE_TESTS, sample_p_values
+from drought_grid.options import Options, as_list, one_of
+from drought_grid.products.arguments import Data, study_of
+from drought_grid.products.choices import ReturnPeriods
+from drought_grid.products.fields import Field, Fields, axes, categories, detail, joined_status
+from drought_grid.products.frequency import warn_of_extrapolation
+from drought_grid.products.shortage_periods import daily_weather
+from drought_grid.products.study import Study, require_years
+from drought_grid.status import MIN_SAMPLE, SHORT_RECORD
+from drought_grid.timeline import Timeline, month_length
+
+Distribution = Literal["weibull", "exponential", "generalized_pareto"]
+PARETO = ("pareto", "gpd", "gp", "genpareto", "generalised_pareto")
+QUANTITIES = {"magnitude": "degC day", "duration": "day", "temperature": "degC"}
+RETURN_PERIODS = (10.0, 20.0, 50.0, 100.0)
+SEASON = ("04-01", "09-30")
+MAGNITUDE_QUANTILE = 0.15
+JUST_UNDER = 0.1  # °C
+# A value that was stored as exactly `dry_below` may come back this much lower, in mm.
+ROUNDING, MOST_PACKING_ERROR = 0.001, 0.02
+
+
+def _season(value: Any) -> tuple[str, str]:
+    days = [re.fullmatch(r"(\d\d?)-(\d\d?)", str(day).strip()) for day in as_list(value)]
+    parts = [(int(day[1]), int(day[2])) for day in days if day]
+    real = all(1 <= m <= 12 and 1 <= d <= max(30, month_length(m - 1, "all_leap")) for m, d in parts)
+    if len(days) != 2 or len(parts) != 2 or not real:
+        raise ValueError(f"found {value!r}. Write the first and last day as month-day: [04-01, 09-30]")
+    first, last = (f"{month:02d}-{day:02d}" for month, day in parts)
+    return first, last
+
+
+class Thresholds(Options):
+    magnitude: float | None = Option(None, description="In °C·days. Default: the cell's 15% quantile.")
+    duration: float | None = Option(None, description="In days. Default: `min_days`.")
+    temperature: float | None = Option(None, description="In °C. Default: 0.1 under the coolest spell.")
+
+
+class DrySpellOptions(Options):
+    """Dry spells of the growing season, as peaks over a threshold. Needs daily data."""
+
+    dry_below: float = Option(5, gt=0, description="A day with less, in mm, is dry.")
+    min_days: int = Option(25, ge=1, le=366, description="The shortest spell that counts.")
+    season: Annotated[tuple[str, str], BeforeValidator(_season)] = Option(
+        SEASON, description="The first and last day, as month-day. It may span New Year."
+    )
+    thresholds: Thresholds = Option(
+        Thresholds(), description="The `magnitude`, `duration` and `temperature` that a peak must reach."
+    )
+    distribution: Annotated[Distribution, one_of(Distribution, dict.fromkeys(PARETO, "generalized_pareto"))] = Option(
+        "weibull", description="The distribution of the excesses."
+    )
+    return_periods: ReturnPeriods = Option(
+        list(RETURN_PERIODS), description="In years, above 1 and up to 10,000."
+    )
+
+
+def _fields() -> Fields:
+    fields = {"event_count": Field("", "1", "number of dry spells in the record")}
+    for name, units in QUANTITIES.items():
+        fields[name] = Field("return_period", units, f"return level of a dry spell's {name}")
+    for name in ("duration", "temperature"):
+        fields[f"design_{name}"] = Field("return_period", QUANTITIES[name], f"{name} of the design drought")
+    for name, units in QUANTITIES.items():
+        fields |= {
+            f"{name}_p_value": Field("test", "1", f"p-value of the tests of {name}"),
+            f"{name}_count_model": categories("", f"model of the yearly count of {name} peaks", COUNT_MODELS),
+            f"{name}_threshold": detail("", units, f"threshold of the {name} peaks"),
+            f"{name}_peak_count": detail("", "1", f"number of {name} peaks"),
+            f"{name}_yearly_maximum": detail("year", units, f"largest {name} peak of the season"),
+        }
+    return fields | {"season_count": Field("", "1", "number of complete seasons")}
+
+
+def _seasons(timeline: Timeline, season: tuple[str, str]) -> tuple[Array, Array]:
+    """The first step and the one after the last of each season in the record, and its first year."""
+    margin = 400
+    days = timeline.cut(-margin, timeline.size + margin)
+    first, last = (int(day.replace("-", "")) for day in season)
+    today = 100 * (days.month_of_year + 1) + days.day_of_month
+    inside = (today >= first) & (today <= last) if first <= last else (today >= first) | (today <= last)
+    years, start, length = np.unique((days.year - (today < first))[inside], return_index=True, return_counts=True)
+    start = np.flatnonzero(inside)[start] - margin
+    within = (start >= 0) & (start + length <= timeline.size)
+    if np.any(~within & (start + length > 0) & (start < timeline.size)):
+        notices.note("dry_spells: a season that the record only touches is left out")
+    return np.column_stack([start, start + length])[within], years[within]
+
+
+def _dry_below(study: Study) -> float:
+    packing = study.cube("precipitation", "daily").attrs.get("packing_step", 0)
+    limit = study.options_of(DrySpellOptions).dry_below
+    return float(limit - min(max(min(packing / 2, MOST_PACKING_ERROR), ROUNDING), limit / 5))
+
+
+def _dry_spells(
+    rain: Array, temperature: Array, seasons: Array, dry_below: float, options: DrySpellOptions
+) -> Cells:
+    cells = len(rain)
+    spells, complete = kernel.find_spells(rain, temperature, seasons, dry_below, options.min_days)
+    cell = spells[:, 0].astype(np.intp)
+    season, _, duration, warmth = (by_cell(cell, column, cells) for column in spells.T[1:])
+    samples = {"magnitude": duration * warmth, "duration": duration, "temperature": warmth}
+    defaults = {
+        "magnitude": kernel.row_quantile(samples["magnitude"], MAGNITUDE_QUANTILE),
+        "duration": np.full(cells, float(options.min_days)),
+        "temperature": np.fmin.reduce(warmth, axis=1) - JUST_UNDER,
+    }
+    seasons_seen = complete.sum(axis=1)
+    few = seasons_seen < MIN_SAMPLE
+    count = np.where(seasons_seen > 0, np.bincount(cell, minlength=cells), np.nan)
+    results = {"event_count": count, "season_count": seasons_seen, "status": SHORT_RECORD * few}
+    for name, values in samples.items():
+        chosen = getattr(options.thresholds, name)
+        threshold = defaults[name] if chosen is None else np.full(cells, chosen)
+        values = np.where(few[:, None], np.nan, values)
+        fit = fit_peaks(values, season, complete, threshold, options.distribution, np.array(options.return_periods))
+        tests = np.vstack([sample_p_values(values), *(fit[f"{test}_p"] for test in FIT_TESTS)])
+        results[name], results["status"] = fit["level"], results["status"] | fit["status"]
+        results[f"{name}_p_value"] = np.where(fit["status"] & SHORT_RECORD, np.nan, tests).T
+        for key in ("count_model", "threshold", "peak_count", "yearly_maximum"):
+            results[f"{name}_{key}"] = fit[key]
+    design = kernel.design_drought(*(results[name] for name in QUANTITIES))
+    return results | {"design_duration": design[0], "design_temperature": design[1]}
+
+
+def compute(study: Study) -> xr.Dataset:
+    options, (series, timeline) = study.options_of(DrySpellOptions), daily_weather(study)
+    seasons, years = _seasons(timeline, options.season)
+    require_years(years.size, "dry_spells")
+    warn_of_extrapolation(options.return_periods, years.size, "dry_spells")
+    coords = axes(return_period=options.return_periods, year=years, test=SAMPLE_TESTS + FIT_TESTS)
+    results = study.map(
+        _dry_spells, series, {}, _fields(), coords, seasons=seasons, dry_below=_dry_below(study), options=options
+    )
+    results["status"] = joined_status(results["status"], study.rain_status())
+    title, season = "Growing-season dry spells", " to ".join(options.season)
+    return study.result(results, coords, title, "Gabrić and Plavšić (2019)", season=season)
+
+
+def event_list(study: Study, points: Mapping[Hashable, Array]) -> pd.DataFrame:
+    options, (series, timeline) = study.options_of(DrySpellOptions), daily_weather(study)
+    rain, temperature = (study.rows(values, points) for values in series.values())
+    seasons = _seasons(timeline, options.season)[0]
+    spells = kernel.find_spells(rain, temperature, seasons, _dry_below(study), options.min_days)[0]
+    cell, _, first, duration = spells[:, :4].T.astype(np.intp)
+    labels = np.array(timeline.labels())
+    columns = {
+        "cell": cell,
+        "start": labels[first],
+        "end": labels[first + duration - 1],
+        "duration": duration,
+        "temperature": spells[:, 4],
+        "magnitude": duration * spells[:, 4],
+    }
+    return pd.DataFrame(columns)
+
+
+def dry_spells(
+    precipitation: Data,
+    temperature: Data,
+    *,
+    dry_below: float = 5,
+    min_days: int = 25,
+    season: Sequence[str] = SEASON,
+    thresholds: Mapping[str, float] | None = None,
+    distribution: str = "weibull",
+    return_periods: Sequence[float] | float = RETURN_PERIODS,
+) -> xr.Dataset:
+    """Return levels of dry spells in daily data, and the design drought (Gabrić and Plavšić 2019).
+
+    A spell is at least `min_days` under `dry_below` mm within the `season`. Its duration D, mean
+    temperature T and magnitude Z = D·T are each modelled as peaks over a threshold. The design
+    drought lasts √(D·Z/T) days at √(T·Z/D) °C.
+    """
+    options = DrySpellOptions.checked(
+        dry_below=dry_below,
+        min_days=min_days,
+        season=season,
+        thresholds=thresholds,
+        distribution=distribution,
+        return_periods=return_periods,
+    )
+    inputs = {"precipitation": precipitation, "temperature": temperature}
+    return compute(study_of(inputs, [options], step="daily"))

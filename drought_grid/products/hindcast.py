@@ -1,0 +1,99 @@
+"""The outlook replayed on the record, and scored against what followed."""
+
+from collections.abc import Mapping, Sequence
+from typing import get_args
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from drought_grid.arrays import Array, Cells
+from drought_grid.inputs.baseline import Calibration
+from drought_grid.products import need, palmer
+from drought_grid.products.arguments import Data
+from drought_grid.products.choices import DEFAULT_GOALS
+from drought_grid.products.fields import Field, axes
+from drought_grid.products.study import Study
+
+BINS = 10
+SUMS = ("cases", "observed", "predicted", "squared_error")
+SCORES = {
+    "cases": Field("", "1", "drought months that were scored"),
+    "observed": Field("", "1", "share of the cases that recovered"),
+    "predicted": Field("", "1", "mean predicted probability of recovery"),
+    "brier_skill": Field("", "1", "Brier skill against the overall observed rate"),
+}
+
+
+class HindcastOptions(need.NeedOptions):
+    """How well both methods of the outlook would have done on this record."""
+
+
+def _tally(phdi: Array, probability: Array, options: HindcastOptions) -> Cells:
+    cells, size = phdi.shape
+    sums = np.zeros((len(SUMS), cells, len(options.goals), len(options.horizons), BINS))
+    for g, goal in enumerate(options.goals.values()):
+        for h, horizon in enumerate(options.horizons):
+            issued, later = probability[:, : max(size - horizon, 0), g, h], phdi[:, horizon:]
+            cell, month = np.nonzero(np.isfinite(issued + later))
+            chance, recovered = issued[cell, month], later[cell, month] >= goal
+            slot = cell * BINS + np.minimum(chance * BINS, BINS - 1).astype(np.intp)
+            for row, weights in enumerate((None, recovered, chance, (chance - recovered) ** 2)):
+                sums[row, :, g, h] = np.bincount(slot, weights, cells * BINS).reshape(cells, BINS)
+    return dict(zip(SUMS, sums, strict=True))
+
+
+def compute(study: Study) -> xr.Dataset:
+    """Sums over the study's cells. Those of several tiles add up to the region's."""
+    options, methods = study.options_of(HindcastOptions), get_args(need.Method)
+    coords = options.coords() | axes(method=methods, probability_bin=(np.arange(BINS) + 0.5) / BINS)
+    fields = dict.fromkeys(SUMS, Field("goal horizon probability_bin", "1", "sum", dtype="float64"))
+    phdi = palmer.indices(study, "scpdsi")["scphdi"]
+    tallies = []
+    for method in methods:
+        chance = need.replay(study, options, method, highest=need.IN_DROUGHT)["probability"]
+        others = {"probability": chance}
+        tallies.append(study.map(_tally, {"phdi": phdi}, others, fields, coords, options=options))
+    sums = {
+        f"sum_{name}": xr.Variable.concat([need.regional_sum(t[name], study) for t in tallies], "method")
+        for name in SUMS
+    }
+    return study.result(sums, coords, "Hindcast of drought recovery", need.REFERENCES)
+
+
+def finish(sums: xr.Dataset) -> xr.Dataset:
+    total = sums.sum("probability_bin")
+    result = sums.drop_vars(list(sums.data_vars))
+    for prefix, part in (("", total), ("reliability_", sums)):
+        cases = part["sum_cases"]
+        scores = {"cases": cases}
+        scores |= {name: part[f"sum_{name}"] / cases.where(cases > 0) for name in SUMS[1:3]}
+        if not prefix:
+            reference = cases * scores["observed"] * (1 - scores["observed"])
+            scores["brier_skill"] = 1 - part["sum_squared_error"] / reference.where(reference > 0)
+        for name, score in scores.items():
+            values = score.astype(np.int32 if name == "cases" else np.float32)
+            result[prefix + name] = xr.Variable(values.dims, values.data, SCORES[name].described)
+    return result
+
+
+def tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
+    scores = result[list(SCORES)].reset_coords(drop=True)
+    return {"hindcast": scores.to_dataframe(list(result["cases"].dims)).reset_index()}
+
+
+def hindcast(
+    palmer: xr.Dataset,
+    precipitation: Data,
+    *,
+    horizons: Sequence[int] | int = need.HORIZONS,
+    goals: Mapping[str, float] = DEFAULT_GOALS,
+    calibration: Calibration = None,
+) -> xr.Dataset:
+    """Observed against predicted recovery, over all cells and months with X3 at or below −2.
+
+    Gives `cases`, `observed`, `predicted` and `brier_skill` by method, goal and horizon, and the
+    first three by `probability_bin` as `reliability_*`. The arguments are those of `recovery`.
+    """
+    options = HindcastOptions.checked(horizons=horizons, goals=goals)
+    return finish(compute(need.study_after(palmer, precipitation, [options], calibration)))

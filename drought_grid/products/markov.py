@@ -1,0 +1,177 @@
+"""Drought persistence and forecasts from a Markov chain of classes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from pydantic import Field as Option
+
+from drought_grid.arrays import Array, Cells
+from drought_grid.kernels import class_record as record
+from drought_grid.kernels import markov as chain
+from drought_grid.options import Options
+from drought_grid.products.cells import Variables
+from drought_grid.products.choices import Horizons
+from drought_grid.products.fields import MONTHS, Field, axes, categories, detail
+from drought_grid.products.indices import Index, IndexNames, Indices, over_indices, study_of_indices
+from drought_grid.products.study import Study, require_years
+from drought_grid.status import FIT_FAILED, MIN_SAMPLE, SHORT_RECORD
+from drought_grid.timeline import month_label
+
+CLASSES = (
+    "extremely_wet", "very_wet", "moderately_wet", "normal",
+    "moderate_drought", "severe_drought", "extreme_drought",
+)  # fmt: skip
+LEADS = (1, 2, 3)
+KS_AT_10_PERCENT = 1.22
+PERSISTENCE = {
+    "steady_probability": ("1", "long-run probability of the class"),
+    "residence_time": ("month", "expected time in the class without a break"),
+    "first_passage_time": ("month", "expected time until the class is next normal"),
+    "recurrence_time": ("month", "expected time until the class is next the same"),
+}
+FIELDS = {
+    "current_class": categories("", "class in the last month", CLASSES),
+    "forecast_probability": Field("lead drought_class", "1", "forecast probability of the class"),
+    "drought_probability": Field("lead", "1", "forecast probability of any drought class"),
+    "forecast_class": categories("lead", "likeliest class (scheme B)", CLASSES),
+    "forecast_class_chained": categories("lead", "chain of likeliest classes (scheme A)", CLASSES),
+    "skill": Field("lead", "1", "cross-validated ranked probability skill"),
+    "skill_no_change": Field("lead", "1", "ranked probability skill of forecasting no change"),
+    "transition": detail("month from_class to_class", "1", "probability of a move out of the month"),
+    "transition_all_months": detail("from_class to_class", "1", "probability of a move, all months"),
+    "normal_within": detail("lead month drought_class", "1", "probability of being normal within the lead"),
+    "ks_distance": detail("month", "1", "Kolmogorov-Smirnov distance of steady from observed shares"),
+    "ks_accepted": categories("month", "whether steady and observed shares agree at 10%", ("no", "yes"), 0),
+}
+for _name, (_units, _text) in PERSISTENCE.items():
+    FIELDS[_name] = Field("month drought_class", _units, _text)
+    FIELDS[f"{_name}_all_months"] = Field("drought_class", _units, f"{_text}, all months")
+    FIELDS[f"empirical_{_name}"] = detail("month drought_class", _units, f"{_text}, as observed")
+    FIELDS[f"empirical_{_name}_all_months"] = detail("drought_class", _units, f"{_text}, as observed in all months")
+
+
+class MarkovOptions(Options):
+    """How long each drought class lasts, and which comes next."""
+
+    index: IndexNames = Option(
+        "scpmdi", description="A monthly index such as `spi_6`, or `input`, or a list of them."
+    )
+    smoothing: float = Option(
+        30, ge=0, description="The weight of the all-months matrix in each month's. 0 is the paper."
+    )
+    leads: Horizons = Option(list(LEADS), description="Months ahead, up to 24.")
+
+
+def _persistence(matrices: Array, start: Array, known: Array) -> list[Array]:
+    """The quantities of PERSISTENCE. A class whose moves were never seen has no times."""
+    times = (
+        chain.residence_time(matrices),
+        chain.passage_time(matrices, chain.NORMAL),
+        chain.recurrence_time(matrices),
+    )
+    steady = chain.steady_probability(matrices, start)
+    return [steady, *(np.where(known[:, None], time, np.nan) for time in times)]
+
+
+def _observed(classes: Array, months: Array, first_month: int) -> Cells:
+    sums, cases = record.observed_waits(classes, first_month)
+    by_month, pooled = sums / cases, sums.sum(axis=2) / cases.sum(axis=2)
+    results = {
+        "empirical_steady_probability": months / months.sum(axis=2, keepdims=True),
+        "empirical_steady_probability_all_months": months.sum(axis=1) / months.sum(axis=(1, 2))[:, None],
+    }
+    kinds = (record.STAY, record.TO_NORMAL, record.RETURN)
+    for name, kind in zip(list(PERSISTENCE)[1:], kinds, strict=True):
+        results[f"empirical_{name}"] = by_month[kind]
+        results[f"empirical_{name}_all_months"] = pooled[record.WHOLE_RUN if kind == record.STAY else kind]
+    return results
+
+
+def _forecast(matrices: Array, now: Array, known: Array, month: int, leads: Array) -> Cells:
+    blank = np.where((now >= 0) & known[np.arange(now.size), now], 0, np.nan)[:, None]
+    chances, mode, chained = chain.forecast(matrices, now, month, leads)
+    return {
+        "current_class": np.where(now >= 0, now + 1, np.nan),
+        "forecast_probability": chances + blank[..., None],
+        "drought_probability": np.minimum(chances[..., chain.NORMAL + 1 :].sum(axis=-1), 1) + blank,
+        "forecast_class": mode + 1 + blank,
+        "forecast_class_chained": chained + 1 + blank,
+    }
+
+
+def _markov(index: Array, kind: str, first_month: int, smoothing: float, leads: Array) -> Cells:
+    classes = chain.classify(index, kind).astype(np.int8)
+    moves, months = record.count_classes(classes, first_month, 0, 0)
+    matrices, pooled = chain.smoothed(moves, smoothing)
+    known, years = moves.sum(axis=(1, 3)) > 0, months.sum(axis=2)
+    results = _observed(classes, months, first_month)
+    shares = results["empirical_steady_probability_all_months"]
+    results |= zip(PERSISTENCE, _persistence(matrices, shares, known), strict=True)
+    for name, values in zip(PERSISTENCE, _persistence(pooled, shares, known), strict=True):
+        results[f"{name}_all_months"] = values[:, 0]
+    results |= _forecast(matrices, classes[:, -1], known, first_month + index.shape[1] - 1, leads)
+    skill, no_change = record.cross_validated_skill(classes, first_month, smoothing, leads)
+    apart = results["steady_probability"] - results["empirical_steady_probability"]
+    distance = np.abs(apart.cumsum(axis=-1)).max(axis=-1)
+    results |= {
+        "transition": matrices,
+        "transition_all_months": pooled[:, 0],
+        "normal_within": np.where(known[:, None, None], chain.normal_within(matrices, leads), np.nan),
+        "skill": skill,
+        "skill_no_change": no_change,
+        "ks_distance": distance,
+        "ks_accepted": 1.0 * (distance <= KS_AT_10_PERCENT / np.sqrt(years)),
+    }
+    short = years.min(axis=1) < MIN_SAMPLE
+    for values in results.values():
+        values[short] = np.nan
+    stuck = ((shares > 0) & np.isnan(results["first_passage_time_all_months"])).any(axis=1)
+    return results | {"status": np.where(short, SHORT_RECORD, FIT_FAILED * stuck)}
+
+
+def compute(study: Study) -> xr.Dataset:
+    options, numbers = study.options_of(MarkovOptions), range(1, len(CLASSES) + 1)
+    coords = axes(lead=options.leads, drought_class=numbers, from_class=numbers, to_class=numbers)
+    coords["class_name"] = xr.Variable("drought_class", list(CLASSES), {"long_name": "name of the class"})
+    issued = {}
+
+    def analyse(index: Index) -> tuple[Variables, Variables]:
+        require_years(index.timeline.size / 12, "markov")
+        issued["forecast_from"] = month_label(index.timeline.last)
+        results = study.map(
+            _markov,
+            {"index": index.values},
+            {},
+            FIELDS,
+            coords | MONTHS,
+            kind=index.kind,
+            first_month=index.timeline.first % 12,
+            smoothing=options.smoothing,
+            leads=np.array(options.leads),
+        )
+        return results, coords | MONTHS
+
+    title = "Markov-chain drought persistence and forecast"
+    result = over_indices(study, options.index, analyse, title, "Lohani et al. (1998)")
+    return result.assign_attrs(issued, smoothing=float(options.smoothing))
+
+
+def markov(
+    data: Indices | None = None,
+    /,
+    *,
+    index: Any = None,
+    smoothing: float = 30,
+    leads: Sequence[int] | int = LEADS,
+    kind: str | None = None,
+) -> xr.Dataset:
+    """Persistence and forecasts of seven classes, 1 (wettest) to 7, after Lohani et al. (1998).
+
+    Each month's transition row is (counts + w × the all-months row)/(total + w), with `smoothing`
+    w. Use an index that later months do not revise, such as `scpmdi`. `data`, `index` and `kind`
+    are as for `events`.
+    """
+    options = MarkovOptions.checked(smoothing=smoothing, leads=leads)
+    return compute(study_of_indices(data, index, kind, options))

@@ -1,0 +1,77 @@
+"""What it takes to end or ameliorate the drought that each cell is really in."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any
+
+import xarray as xr
+from pydantic import BeforeValidator
+from pydantic import Field as Option
+
+from drought_grid.errors import ConfigError
+from drought_grid.inputs.baseline import Calibration
+from drought_grid.options import one_of
+from drought_grid.products import need
+from drought_grid.products.arguments import Data
+from drought_grid.products.choices import DEFAULT_GOALS
+from drought_grid.products.study import Study
+from drought_grid.timeline import Timeline
+
+
+def _month(value: Any) -> str | None:
+    if value is None:
+        return None
+    match = re.fullmatch(r"(\d{4})(?:[-/](\d\d?)(?:[-/]\d\d?.*)?)?", str(value).strip())
+    if not match or not 1 <= int(match[2] or 1) <= 12:
+        raise ValueError(f"found {value!r}. Write a year and a month, as in 1961-01")
+    return f"{match[1]}-{int(match[2] or 1):02d}"
+
+
+class OutlookOptions(need.NeedOptions):
+    """The precipitation that ends or ameliorates each cell's real drought."""
+
+    method: Annotated[need.Method, one_of(need.Method)] = Option(
+        "water_balance", description="Run the soil forward, or use the `regression` of `recovery`."
+    )
+    since: Annotated[str | None, BeforeValidator(_month, json_schema_input_type=str | int | None)] = Option(
+        None, description="The first month with an outlook, as in `1961-01`. Default: the last."
+    )
+
+
+def compute(study: Study) -> xr.Dataset:
+    options, rain = study.options_of(OutlookOptions), study.cube("precipitation")
+    timeline = Timeline.of(rain)
+    labels = timeline.labels()
+    if options.since is not None and options.since not in labels:
+        raise ConfigError(
+            f"since: {options.since} is outside the record. Write a month from {timeline.span()}."
+        )
+    since = labels.index(options.since or labels[-1])
+    return study.result(
+        need.replay(study, options, options.method, since),
+        options.coords() | {"time": rain["time"].variable[since:]},
+        "Precipitation needed to end or ameliorate the present drought",
+        need.REFERENCES,
+        method=options.method,
+        comment=f"The horizon opens after the month in time. NaN: not in drought. {need.CAVEAT}",
+    )
+
+
+def outlook(
+    palmer: xr.Dataset,
+    precipitation: Data,
+    *,
+    horizons: Sequence[int] | int = need.HORIZONS,
+    goals: Mapping[str, float] = DEFAULT_GOALS,
+    method: str = "water_balance",
+    since: str | None = None,
+    calibration: Calibration = None,
+) -> xr.Dataset:
+    """The need in mm and its odds, from each cell's state at the end of each month from `since`.
+
+    The water balance finds the multiple of normal precipitation that takes X = p·X + q·Z to the
+    goal under normal PET. A cell that is not in drought is NaN. These are climatological odds, not
+    weather forecasts. The other arguments are those of `recovery`.
+    """
+    options = OutlookOptions.checked(horizons=horizons, goals=goals, method=method, since=since)
+    return compute(need.study_after(palmer, precipitation, [options], calibration))

@@ -1,0 +1,147 @@
+"""Potential evapotranspiration."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+import xarray as xr
+from pydantic import Field as Option
+
+from drought_grid import notices, space
+from drought_grid.arrays import Array, Cells
+from drought_grid.errors import InputError
+from drought_grid.inputs.baseline import Calibration
+from drought_grid.kernels import evapotranspiration as kernel
+from drought_grid.options import Options, one_of
+from drought_grid.products.arguments import Data, Latitude, study_of
+from drought_grid.products.cells import Variables
+from drought_grid.products.fields import Field, parameter
+from drought_grid.products.study import Study, shared
+from drought_grid.status import FIT_FAILED, HAS_GAPS, SHORT_RECORD
+from drought_grid.timeline import Timeline, first_day
+
+Method = Literal["thornthwaite", "hargreaves"]
+PET = Field(
+    "time",
+    "mm",
+    "potential evapotranspiration",
+    {"cell_methods": "time: sum", "units_checked": "mm"},
+)
+HEAT_INDEX = {"heat_index": parameter("", "1", "Thornthwaite's heat index I")}
+
+
+class PetOptions(Options):
+    """Potential evapotranspiration. A `pet` among the inputs is used as it is."""
+
+    method: Annotated[Method, one_of(Method)] = Option(
+        "thornthwaite", description="`hargreaves` needs `temperature_min` and `temperature_max`."
+    )
+
+
+def _sun(quantity: str, latitude: Array, timeline: Timeline) -> Array:
+    starts = timeline.days - first_day(12 * timeline.year, timeline.calendar)
+    stretch = 365 / 360 if timeline.calendar == "360_day" else 1.0
+    return kernel.monthly_sun(quantity, latitude, starts, timeline.lengths, stretch)
+
+
+def _heat_index(temperature: Array, timeline: Timeline, window: slice) -> Cells:
+    return {"heat_index": kernel.heat_index(temperature[:, window], timeline.month_of_year[window])}
+
+
+def _thornthwaite(temperature: Array, latitude: Array, heat: Array, timeline: Timeline) -> Cells:
+    pet = kernel.thornthwaite(temperature, heat, _sun("day_length", latitude, timeline))
+    return {"pet": pet, "status": SHORT_RECORD * np.isnan(heat) | FIT_FAILED * np.isnan(latitude)}
+
+
+def _hargreaves(low: Array, high: Array, latitude: Array, timeline: Timeline) -> Cells:
+    pet = kernel.hargreaves(low, high, _sun("radiation", latitude, timeline))
+    return {"pet": pet, "status": HAS_GAPS * np.isnan(pet).any(axis=1)}
+
+
+def _as_given(pet: Array) -> Cells:
+    return {"pet": pet}
+
+
+def _latitude(study: Study) -> xr.Variable:
+    if "lat" not in study.frame.coords:
+        raise InputError(
+            "PET needs the latitude, which the input does not give. Write `latitude: 47.5` for a"
+            " station, or `crs: EPSG:3035` for a projected grid."
+        )
+    study.used.add("latitude")
+    latitude = study.frame["lat"]
+    return xr.Variable(latitude.dims, space.decimal(latitude.values))
+
+
+def _from_temperature(study: Study, temperature: xr.DataArray) -> Variables:
+    series, timeline = {"temperature": temperature.variable}, Timeline.of(temperature)
+
+    def fit() -> Variables:
+        window = study.window(timeline, least_years=False)
+        if window.stop - window.start < 12:
+            raise InputError(
+                "Thornthwaite's heat index needs all 12 months, but temperature covers"
+                f" {timeline.span()}. Give a whole year, or a saved calibration.nc."
+            )
+        made = study.map(_heat_index, series, {}, HEAT_INDEX, {}, timeline=timeline, window=window)
+        return {"heat_index": made["heat_index"]}
+
+    others = {"latitude": _latitude(study)}
+    heat = study.fit(HEAT_INDEX, "Thornthwaite's PET", fit)
+    others["heat"] = heat["heat_index"]
+    time = {"time": temperature["time"]}
+    return study.map(_thornthwaite, series, others, {"pet": PET}, time, timeline=timeline) | heat
+
+
+@shared
+def demand(study: Study) -> Variables:
+    """`pet`, as it is given or by the chosen method; and if it was computed, its status and fit."""
+    options = study.options_of(PetOptions)
+    if study.has("pet"):
+        if "method" in options.model_fields_set:
+            notices.warn(f"pet is given, so it is used as it is and `{options.method}` is not.")
+        given = study.cube("pet")
+        study.setting("pet_method", given.attrs.get("pet_method", "given"))
+        return {"pet": given.variable}
+    study.setting("pet_method", options.method)
+    notices.note(f"pet: by the {options.method.title()} method")
+    if options.method == "thornthwaite":
+        return _from_temperature(study, study.cube("temperature"))
+    low, high = study.cube("temperature_min"), study.cube("temperature_max")
+    series, others = {"low": low.variable, "high": high.variable}, {"latitude": _latitude(study)}
+    time = {"time": low["time"]}
+    return study.map(_hargreaves, series, others, {"pet": PET}, time, timeline=Timeline.of(low))
+
+
+def compute(study: Study) -> xr.Dataset:
+    variables = dict(demand(study))
+    kind = next(k for k in ("pet", "temperature_min", "temperature") if study.has(k))
+    time = {"time": study.cubes[kind, "monthly"]["time"].variable}
+    if "status" not in variables:
+        variables = study.map(_as_given, variables, {}, {"pet": PET}, time)
+    variables["pet"].attrs["pet_method"] = study.settings["pet_method"]
+    references = "Thornthwaite (1948); Willmott et al. (1985); Allen et al. (1998)"
+    return study.result(variables, time, "Potential evapotranspiration", references)
+
+
+def pet(
+    temperature: Data | None = None,
+    *,
+    method: str = "thornthwaite",
+    temperature_min: Data | None = None,
+    temperature_max: Data | None = None,
+    latitude: Latitude = None,
+    calibration: Calibration = None,
+) -> xr.Dataset:
+    """Potential evapotranspiration `pet`, in mm a month.
+
+    Thornthwaite's is 16·(10T/I)^a, scaled by day length, with the heat index I from the
+    `calibration` years. Hargreaves's is 0.0023·(T + 17.8)·√(Tmax − Tmin)·Ra (FAO-56 equation 52).
+    `latitude` is for data that have no such coordinate.
+    """
+    inputs = {
+        "temperature": temperature,
+        "temperature_min": temperature_min,
+        "temperature_max": temperature_max,
+    }
+    options = [PetOptions.checked(method=method)]
+    return compute(study_of(inputs, options, calibration=calibration, latitude=latitude))

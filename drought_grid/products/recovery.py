@@ -1,0 +1,85 @@
+"""What it would take to end or ameliorate a drought of a given depth, in any month."""
+
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+from pydantic import Field as Option
+
+from drought_grid.arrays import Array, Cells
+from drought_grid.inputs.baseline import Calibration
+from drought_grid.kernels.recovery import regression_need
+from drought_grid.products import need
+from drought_grid.products.arguments import Data
+from drought_grid.products.choices import DEFAULT_GOALS, StartIndices
+from drought_grid.products.fields import MONTHS, axes, categories
+from drought_grid.products.study import Study
+
+START_INDICES = (-2.0, -3.0, -4.0)
+MONTH_NAMES = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM905
+CASES = "goal horizon start_index"
+FIELDS = need.need_fields(f"{CASES} month") | {
+    "best_month": categories(CASES, "first month of the likeliest recovery", MONTH_NAMES),
+    "worst_month": categories(CASES, "first month of the least likely recovery", MONTH_NAMES),
+}
+
+
+class RecoveryOptions(need.NeedOptions):
+    """The precipitation that would end or ameliorate a drought, for each calendar month."""
+
+    start_indices: StartIndices = Option(
+        list(START_INDICES), description="The Palmer index from which recovery starts."
+    )
+
+
+def _recovery(
+    climate: Array, factors: Array, lines: Array, gamma: Array, options: RecoveryOptions
+) -> Cells:
+    cells, starts = len(climate), len(options.start_indices)
+    index = np.tile(np.repeat(options.start_indices, 12).astype(np.float64), (cells, 1))
+    month, by_lag = np.tile(np.arange(12), starts), lines.reshape(cells, -1, 2, 12)
+    shape = (cells, len(options.goals), len(options.horizons), starts, 12)
+    results = {name: np.empty(shape) for name in need.need_fields("")}
+    for g, goal in enumerate(options.goals.values()):
+        for h, horizon in enumerate(options.horizons):
+            amount = regression_need(index, month, goal, horizon, climate, factors, by_lag)
+            for name, values in need.odds(amount, gamma[:, h], month, horizon).items():
+                results[name][:, g, h] = values.reshape(cells, starts, 12)
+    chance = results["probability"]
+    blank = np.where(np.isnan(chance).all(axis=-1), np.nan, 1)
+    results["best_month"] = np.nan_to_num(chance, nan=-1).argmax(axis=-1) + blank
+    results["worst_month"] = np.nan_to_num(chance, nan=2).argmin(axis=-1) + blank
+    return results
+
+
+def compute(study: Study) -> xr.Dataset:
+    options = study.options_of(RecoveryOptions)
+    coords = options.coords() | axes(start_index=options.start_indices) | MONTHS
+    tables = {table: need.palmer_table(study, table) for table in ("climate", "factors")}
+    tables["lines"] = need.cafec_lines(study, max(options.horizons))
+    tables["gamma"], status = need.gamma_tables(study, options.horizons)
+    results = study.map(_recovery, {}, tables, FIELDS, coords, options=options)
+    title = "Precipitation needed to end or ameliorate a drought"
+    comment = f"month is the first month of the horizon. {need.CAVEAT}"
+    return study.result(results | {"status": status}, coords, title, need.REFERENCES, comment=comment)
+
+
+def recovery(
+    palmer: xr.Dataset,
+    precipitation: Data,
+    *,
+    horizons: Sequence[int] | int = need.HORIZONS,
+    start_indices: Sequence[float] | float = START_INDICES,
+    goals: Mapping[str, float] = DEFAULT_GOALS,
+    calibration: Calibration = None,
+) -> xr.Dataset:
+    """The precipitation, in mm, that would take the Palmer index from X to a goal g in n months.
+
+    Z* = (g − pⁿ·X)/(q·Σpᵏ) is needed each month, and the need is Σ max(0, Z*/K + P̂) (Antofie et
+    al. 2014). Its probability comes from a gamma fitted to n-month totals. `palmer` is the result
+    of `scpdsi` on the same `precipitation`; `calibration` is only for one that was scored against
+    a calibration.nc which has since moved.
+    """
+    options = RecoveryOptions.checked(horizons=horizons, start_indices=start_indices, goals=goals)
+    return compute(need.study_after(palmer, precipitation, [options], calibration))

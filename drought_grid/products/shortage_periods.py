@@ -1,0 +1,154 @@
+"""Precipitation shortage periods in daily data."""
+
+from collections.abc import Hashable, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pydantic import Field as Option
+
+from drought_grid import notices
+from drought_grid.arrays import Array, Cells
+from drought_grid.kernels import shortage as kernel
+from drought_grid.options import Options
+from drought_grid.products.arguments import Data, study_of
+from drought_grid.products.cells import Variables
+from drought_grid.products.choices import RankedPeriods
+from drought_grid.products.fields import Field, axes, dates, detail, joined_status
+from drought_grid.products.study import NORMAL_YEARS, Study, shared
+from drought_grid.status import SHORT_RECORD, TOO_DRY
+from drought_grid.timeline import YEAR_LENGTH, Timeline, first_day
+
+RETURN_PERIODS = (1.0, 2.0, 5.0, 10.0, 20.0)
+FIELDS = {
+    "severity": Field("return_period", "1", "severity S of the shortage period"),
+    "frequency": Field("day_of_year", "1", "share of years with the day in a once-a-year drought"),
+    "worst_severity": Field("", "1", "severity S of the worst shortage period"),
+    "worst_duration": Field("", "day", "duration of the worst shortage period"),
+    "worst_selyaninov": Field("", "1", "Selyaninov coefficient of the worst shortage period"),
+    "event_count": Field("", "1", "number of shortage periods"),
+    "record_years": Field("", "year", "length of the record, without its gaps"),
+    "ranked_severity": detail("rank", "1", "severity S of the largest shortage periods"),
+}
+
+
+class ShortageOptions(Options):
+    """Shortage periods by the method of cumulative series. Needs daily data."""
+
+    return_periods: RankedPeriods = Option(
+        list(RETURN_PERIODS), description="In years. One longer than the record is NaN."
+    )
+
+
+@shared
+def daily_weather(study: Study) -> tuple[Variables, Timeline]:
+    rain, temperature = (study.cube(kind, "daily") for kind in ("precipitation", "temperature"))
+    return {"rain": rain.variable, "temperature": temperature.variable}, Timeline.of(rain)
+
+
+def _calendar_days(timeline: Timeline) -> tuple[Array, int]:
+    """Each step's day of a year without leap days, and that year's length, which marks 29 February."""
+    calendar, length = ("360_day", 360) if timeline.calendar == "360_day" else ("noleap", 365)
+    day = first_day(timeline.month_of_year, calendar) + timeline.day_of_month - 1
+    leap = (timeline.month_of_year == 1) & (timeline.day_of_month == 29) & (length == 365)
+    return np.where(leap, length, day), length
+
+
+def _years(days: Array, calendar: str) -> Array:
+    """Whole years stay whole, however many leap days they hold."""
+    years = days / YEAR_LENGTH[calendar]
+    return np.where(np.abs(years - years.round()) < 0.01, years.round(), years)
+
+
+def _selyaninov(periods: Array) -> Array:
+    warmth = periods[..., kernel.WARMTH]
+    return np.asarray(10 * periods[..., kernel.RAIN] / np.where(warmth > 0, warmth, np.nan))
+
+
+def _shortage(
+    rain: Array, temperature: Array, timeline: Timeline, return_periods: Array, ranks: int, stamps: Array
+) -> Cells:
+    periods, severity, days, too_dry = kernel.shortage_periods(rain, temperature)
+    # Largest first, and the earliest of equals.
+    periods, severity = periods[:, ::-1], severity[:, ::-1]
+    order = np.argsort(-severity, axis=1, kind="stable")
+    severity = np.take_along_axis(severity, order, axis=1)
+    periods = np.take_along_axis(periods, order[:, :ranks, None], axis=1)
+    years, worst = _years(days, timeline.calendar), periods[:, 0]
+    frequency = kernel.day_frequency(periods, years, rain, temperature, *_calendar_days(timeline))
+    blank = np.where(too_dry, np.nan, 0)
+    return {
+        "severity": kernel.ranked_severity(severity, years, return_periods),
+        "frequency": frequency + blank[:, None],
+        "worst_severity": severity[:, 0],
+        "worst_duration": worst[:, kernel.LAST] - worst[:, kernel.FIRST] + 1,
+        "worst_selyaninov": _selyaninov(worst),
+        "worst_start": stamps[np.nan_to_num(worst[:, kernel.FIRST], nan=-1).astype(np.intp)],
+        "event_count": np.isfinite(severity).sum(axis=1) + blank,
+        "record_years": years,
+        "ranked_severity": np.pad(severity, [(0, 0), (0, ranks)], constant_values=np.nan)[:, :ranks],
+        "status": TOO_DRY * too_dry | SHORT_RECORD * (years < return_periods.max()),
+    }
+
+
+def compute(study: Study) -> xr.Dataset:
+    return_periods = study.options_of(ShortageOptions).return_periods
+    series, timeline = daily_weather(study)
+    years = float(_years(np.array(timeline.size), timeline.calendar))
+    if years < max(NORMAL_YEARS, *return_periods):
+        notices.warn(
+            f"shortage_periods: the record has only {years:.3g} years. Longer return periods are"
+            f" NaN, and results are unsteady with under {NORMAL_YEARS} years."
+        )
+    ranks = max(int(years + 0.5), 1)
+    days = range(1, _calendar_days(timeline)[1] + 1)
+    coords = axes(return_period=return_periods, day_of_year=days, rank=range(1, ranks + 1))
+    field, stamps = dates(timeline, "first day of the worst shortage period")
+    results = study.map(
+        _shortage,
+        series,
+        {},
+        FIELDS | {"worst_start": field},
+        coords,
+        timeline=timeline,
+        return_periods=np.array(return_periods),
+        ranks=ranks,
+        stamps=stamps,
+    )
+    results["status"] = joined_status(results["status"], study.rain_status())
+    return study.result(results, coords, "Precipitation shortage periods", "Sládek (2001)")
+
+
+def event_list(study: Study, points: Mapping[Hashable, Array]) -> pd.DataFrame:
+    series, timeline = daily_weather(study)
+    periods, severity, _, _ = kernel.shortage_periods(*(study.rows(v, points) for v in series.values()))
+    cell, place = np.nonzero(np.isfinite(severity[:, ::-1]))
+    found, labels = periods[:, ::-1][cell, place], np.array(timeline.labels())
+    first, last = (found[:, column].astype(np.intp) for column in (kernel.FIRST, kernel.LAST))
+    columns = {
+        "cell": cell,
+        "start": labels[first],
+        "end": labels[last],
+        "duration": last - first + 1,
+        "drop": found[:, kernel.DROP].astype(int),
+        "precipitation": found[:, kernel.RAIN],
+        "temperature_sum": found[:, kernel.WARMTH],
+        "severity": severity[:, ::-1][cell, place],
+        "selyaninov": _selyaninov(found),
+        "open": found[:, kernel.OPEN] > 0,
+    }
+    return pd.DataFrame(columns)
+
+
+def shortage_periods(
+    precipitation: Data, temperature: Data, *, return_periods: Sequence[float] | float = RETURN_PERIODS
+) -> xr.Dataset:
+    """Shortage periods from daily data, by the method of cumulative series (Sládek 2001).
+
+    A day scores −1 if dry, else ⌈log2(10R + 2)⌉ − 2. A period is a fall of the running sum, and its
+    severity S is that fall × the sum of temperatures above 0 °C / 1000. In n years, the T-year
+    drought is the (n/T)-th largest.
+    """
+    inputs = {"precipitation": precipitation, "temperature": temperature}
+    options = [ShortageOptions.checked(return_periods=return_periods)]
+    return compute(study_of(inputs, options, step="daily"))

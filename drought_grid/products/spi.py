@@ -1,0 +1,167 @@
+"""The standardized precipitation index, and the gamma fits that recovery shares with it."""
+
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import xarray as xr
+from pydantic import Field as Option
+
+from drought_grid import notices
+from drought_grid.arrays import Array, Cells
+from drought_grid.inputs.baseline import Calibration
+from drought_grid.kernels import spi as kernel
+from drought_grid.kernels.totals import fewest_years, rolling_totals, totals_required
+from drought_grid.options import Options, one_of
+from drought_grid.products.arguments import Data, study_of
+from drought_grid.products.cells import Variables
+from drought_grid.products.choices import Clip, Scales
+from drought_grid.products.fields import (
+    MONTHS,
+    Field,
+    Fields,
+    fit_status,
+    joined_status,
+    parameter,
+    stacked,
+    unstacked,
+)
+from drought_grid.products.study import Study, shared
+from drought_grid.status import MIN_SAMPLE, SHORT_RECORD
+from drought_grid.timeline import Timeline
+
+Zeros = Literal["classic", "centre"]
+SCALES = (1, 3, 6, 9, 12, 24)
+CLIP = 3.09
+Fitter = Callable[[Array, int, int, int, int], tuple[Array, Array]]
+
+
+class StandardizedOptions(Options):
+    scales: Scales = Option(list(SCALES), description="Months over which to sum, up to 120.")
+    clip: Clip = Option(CLIP, description="The largest size of the index; `null` for no limit.")
+
+
+class SpiOptions(StandardizedOptions):
+    """The standardized precipitation index."""
+
+    zeros: Annotated[Zeros, one_of(Zeros, {"center": "centre"})] = Option(
+        "classic", description="Score a zero total at the top of its mass, or at its `centre`."
+    )
+
+
+def _fit(
+    amount: Array, fitter: Fitter, scale: int, first_month: int, window: slice
+) -> Cells:
+    required = totals_required(scale, window.start)
+    fit, status = fitter(rolling_totals(amount, scale), first_month, window.start, window.stop, required)
+    short = fewest_years(amount, window.start, window.stop) < MIN_SAMPLE
+    fit[short] = np.nan
+    return {"fit": fit, "status": np.where(short, SHORT_RECORD, status)}
+
+
+def fit_totals(
+    study: Study, amount: xr.Variable, scale: int, fitter: Fitter, prefix: str, rows: Fields
+) -> tuple[xr.Variable, Variables]:
+    """A distribution of `scale`-month totals per calendar month: as one table, and by name."""
+    timeline = Timeline.of(study.cube("precipitation"))
+    fields = {f"{prefix}_{scale}_{name}": field for name, field in rows.items()}
+    status = f"{prefix}_{scale}_status"
+
+    def make() -> Variables:
+        window = study.window(timeline)
+        if window.stop - max(window.start, scale - 1) < 12 * totals_required(scale, window.start):
+            notices.warn(f"The calibration holds too few {scale}-month totals, so their fit is NaN.")
+        made = study.map(
+            _fit,
+            {"amount": amount},
+            {},
+            {"fit": parameter("row month", "", "")},
+            {"row": rows, **MONTHS},
+            fitter=fitter,
+            scale=scale,
+            first_month=timeline.first % 12,
+            window=window,
+        )
+        return unstacked(made["fit"], fields) | {status: fit_status(made["status"])}
+
+    what = f"{scale}-month totals of {'precipitation' if prefix == 'total' else 'P - PET'}"
+    fit = study.fit([*fields, status], what, make)
+    return stacked(fit, fields), fit
+
+
+@shared
+def gamma_fit(study: Study, scale: int) -> tuple[xr.Variable, Variables]:
+    totals = f"{scale}-month precipitation totals that end in the month"
+    rows = {
+        "shape": parameter("month", "1", f"gamma shape of the {totals}"),
+        "scale": parameter("month", "mm", f"gamma scale of the {totals}"),
+        "zero_share": parameter("month", "1", f"share of zeros among the {totals}"),
+        "mean": parameter("month", "mm", f"mean of the {totals}"),
+    }
+    rain = study.cube("precipitation").variable
+    return fit_totals(study, rain, scale, kernel.fit_gamma, "total", rows)
+
+
+def standardized_field(study: Study, long_name: str, **attrs: Any) -> Field:
+    """An index names its baseline, so that it can be turned back into millimetres."""
+    keys = ("calibration_years", "calibration_source")
+    baseline = {key: study.settings[key] for key in keys if key in study.settings}
+    return Field("time", "1", long_name, {"index_kind": "standardized", **attrs, **baseline})
+
+
+def _spi(rain: Array, fit: Array, scale: int, first_month: int, centre: bool, clip: float) -> Cells:
+    return {f"spi_{scale}": kernel.spi(rolling_totals(rain, scale), first_month, fit, centre, clip)}
+
+
+@shared
+def spi_at(study: Study, scale: int) -> Variables:
+    options, rain = study.options_of(SpiOptions), study.cube("precipitation")
+    study.setting("spi_zeros", options.zeros)
+    study.setting("spi_clip", options.clip)
+    table, fit = gamma_fit(study, scale)
+    long_name = f"{scale}-month standardized precipitation index"
+    results = study.map(
+        _spi,
+        {"rain": rain.variable},
+        {"fit": table},
+        {f"spi_{scale}": standardized_field(study, long_name, spi_scale=np.int32(scale))},
+        {"time": rain["time"]},
+        scale=scale,
+        first_month=Timeline.of(rain).first % 12,
+        centre=options.zeros == "centre",
+        clip=float(options.clip or np.inf),
+    )
+    results["status"] = joined_status(results["status"], fit[f"total_{scale}_status"])
+    return results | fit
+
+
+def joined_scales(study: Study, parts: list[Variables], title: str, references: str) -> xr.Dataset:
+    indices = {name: part[name] for part in parts for name in list(part)[:1]}
+    status = joined_status(*(part["status"] for part in parts), study.rain_status())
+    variables = indices | {"status": status}
+    variables |= {n: v for part in parts for n, v in part.items() if n not in variables}
+    time = {"time": study.cube("precipitation")["time"].variable}
+    return study.result(variables, time | MONTHS, title, references)
+
+
+def compute(study: Study) -> xr.Dataset:
+    parts = [spi_at(study, scale) for scale in study.options_of(SpiOptions).scales]
+    return joined_scales(study, parts, "Standardized precipitation index", "McKee et al. (1993)")
+
+
+def spi(
+    precipitation: Data,
+    *,
+    scales: Sequence[int] | int = SCALES,
+    zeros: str = "classic",
+    clip: float | None = CLIP,
+    calibration: Calibration = None,
+) -> xr.Dataset:
+    """The standardized precipitation index, as `spi_1`, `spi_3` and so on.
+
+    SPI = Φ⁻¹(z + (1 − z)·G(total)), where G is a gamma fitted by Thom's formula to each calendar
+    month's totals and z is their share of zeros (McKee et al. 1993). `calibration` is a pair of
+    years, a calibration.nc or an earlier result.
+    """
+    options = [SpiOptions.checked(scales=scales, zeros=zeros, clip=clip)]
+    return compute(study_of({"precipitation": precipitation}, options, calibration=calibration))
