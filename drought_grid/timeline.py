@@ -30,7 +30,13 @@ CALENDARS = {
     "360": "360_day",
 }
 DAYS_BEFORE_MONTH = np.array([0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334])
-YEAR_LENGTH = {"standard": 365.2425, "julian": 365.25, "noleap": 365, "all_leap": 366, "360_day": 360}
+YEAR_LENGTH = {
+    "standard": 365.2425,
+    "julian": 365.25,
+    "noleap": 365,
+    "all_leap": 366,
+    "360_day": 360,
+}
 _UNIX_DAY = 719_528
 
 

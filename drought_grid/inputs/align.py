@@ -32,7 +32,9 @@ def with_latitude(cube: xr.DataArray, latitude: Any, name: str = "lat") -> xr.Da
         latitude = latitude.variable.set_dims(sizes).values
     values = np.broadcast_to(np.asarray(latitude, dtype=np.float64), tuple(sizes.values()))
     if name == "lat" and np.any(np.abs(values) > 90):
-        raise InputError(f"latitude: found {np.abs(values).max():g}, but it must lie from -90 to 90.")
+        raise InputError(
+            f"latitude: found {np.abs(values).max():g}, but it must lie from -90 to 90."
+        )
     return cube.assign_coords({name: xr.Variable(dims, values.copy(), attrs)})
 
 
@@ -40,15 +42,21 @@ def _select(cube: xr.DataArray, wanted: Mapping[Hashable, Any]) -> xr.DataArray:
     return cube.isel({dim: as_slice(where) for dim, where in wanted.items() if dim in cube.dims})
 
 
-def cut_to_region(cube: xr.DataArray, box: tuple[float, float, float, float], kind: str) -> xr.DataArray:
+def cut_to_region(
+    cube: xr.DataArray, box: tuple[float, float, float, float], kind: str
+) -> xr.DataArray:
     """The cells whose centres lie in (west, south, east, north); on a projected grid, their box."""
     west, south, east, north = box
     where = space.positions(cube)
     if where is None:
-        raise InputError(f"region: {kind} has no latitudes and longitudes. Give `crs:`, or remove `region`.")
+        raise InputError(
+            f"region: {kind} has no latitudes and longitudes. Give `crs:`, or remove `region`."
+        )
     slack, width = 1e-4, 360 if east - west >= 360 else (east - west) % 360
     eastward = (where[1] - west + slack) % 360
-    inside = (where[0] >= south - slack) & (where[0] <= north + slack) & (eastward <= width + 2 * slack)
+    inside = (
+        (where[0] >= south - slack) & (where[0] <= north + slack) & (eastward <= width + 2 * slack)
+    )
     if not inside.any():
         raise InputError(
             f"region: no cell of {kind} lies inside it. The data cover latitudes"
@@ -75,10 +83,14 @@ def _share_cells(cubes: Cubes) -> Cubes:
         if kind == leader:
             continue
         dims = cell_dims(cube)
-        comparable = space.space_dims(cube) == space.space_dims(reference) and set(dims) <= set(reference.dims)
+        comparable = space.space_dims(cube) == space.space_dims(reference) and set(dims) <= set(
+            reference.dims
+        )
         found = places(reference, cube, dims) if comparable else {}
         shared = {dim: np.flatnonzero(where >= 0) for dim, where in found.items()}
-        nested = any(all(shared[d].size == one.sizes[d] for d in shared) for one in (reference, cube))
+        nested = any(
+            all(shared[d].size == one.sizes[d] for d in shared) for one in (reference, cube)
+        )
         if not comparable or not nested:
             raise InputError(
                 f"The grids differ: {leader} is on {space.describe(reference)}, and {kind} on"
@@ -139,7 +151,9 @@ def _share_time(cubes: Cubes, period: tuple[int, int] | None) -> Cubes:
         first, last = max(first, 12 * period[0]), min(last, 12 * period[1] + 11)
     low, high = (12 * period[0], 12 * period[1] + 11) if period else (-np.inf, np.inf)
     if len({(max(line.months[0], low), min(line.months[-1], high)) for line in lines.values()}) > 1:
-        notices.warn(f"The periods differ: {spans}. Only {month_label(first)} to {month_label(last)} is used.")
+        notices.warn(
+            f"The periods differ: {spans}. Only {month_label(first)} to {month_label(last)} is used."
+        )
     cut = {}
     for kind, line in lines.items():
         kept = line.between_months(first, last)

@@ -47,19 +47,29 @@ def _layer(
     text = spec.units or piece.units
     unit = units.unit_of(text, kind, piece.variable, timeline.step == "monthly", piece.origin)
     packing = _packing_step(piece)
-    narrow = piece.data.dtype == np.float32 or (packing and piece.data.encoding["dtype"].itemsize < 4)
+    narrow = piece.data.dtype == np.float32 or (
+        packing and piece.data.encoding["dtype"].itemsize < 4
+    )
     missing = list(spec.missing)
     for key in ("missing_value", "_FillValue", "fill_value"):  # left undecoded
         if np.asarray(piece.data.attrs.get(key, "")).dtype.kind in "iuf":
             missing += [v for v in np.ravel(piece.data.attrs[key]).tolist() if np.isfinite(v)]
     dtype = np.dtype("float32" if narrow else "float64")
-    cleaning = Cleaning(kind, timeline.step, unit.offset if unit else 0, tuple(missing), packing, dtype)
+    cleaning = Cleaning(
+        kind, timeline.step, unit.offset if unit else 0, tuple(missing), packing, dtype
+    )
     factors = (unit or units.Unit()).factors(timeline)
-    layer = Layer(piece, steps, list(order.values()), tuple(map(str, frame.dims)), factors, cleaning)
+    layer = Layer(
+        piece, steps, list(order.values()), tuple(map(str, frame.dims)), factors, cleaning
+    )
     if unit is None:
         found = f"units '{text}', which are not known for {kind}" if text else "no units"
         lazy = piece.data.chunks is not None
-        values = "" if lazy else f" {plausibility.shown(plausibility.sample([layer], timeline.step)[0])}."
+        values = (
+            ""
+            if lazy
+            else f" {plausibility.shown(plausibility.sample([layer], timeline.step)[0])}."
+        )
         raise InputError(
             f"{piece.origin}: '{piece.variable}' has {found}.{values} Write"
             f" {units.examples(kind)} for this input, or set the array's `units` attribute."
@@ -71,7 +81,9 @@ def _guarded(block: Array, _verdict: None) -> Array:
     return block
 
 
-def _check_sample(raw: Array, layer_factors: Array, cleaning: Cleaning, claim: plausibility.Claim) -> None:
+def _check_sample(
+    raw: Array, layer_factors: Array, cleaning: Cleaning, claim: plausibility.Claim
+) -> None:
     values = cleaning.converted(raw, layer_factors)
     plausibility.check(raw.reshape(len(raw), -1), values.reshape(len(raw), -1), claim)
 
@@ -96,8 +108,12 @@ def _from_dask(layer: Layer, timeline: Timeline, claim: plausibility.Claim | Non
         sample = raw[cut]
         for axis, chosen in enumerate(blocks, 1):
             sample = sample.blocks[(*[slice(None)] * axis, chosen.tolist())]
-        strides = [slice(None, None, max(n // plausibility.SAMPLED_CELLS, 1)) for n in sample.shape[1:]]
-        verdict = dask.delayed(_check_sample)(sample[:, *strides], factors[cut], layer.cleaning, claim)
+        strides = [
+            slice(None, None, max(n // plausibility.SAMPLED_CELLS, 1)) for n in sample.shape[1:]
+        ]
+        verdict = dask.delayed(_check_sample)(
+            sample[:, *strides], factors[cut], layer.cleaning, claim
+        )
         values = values.map_blocks(_guarded, verdict, meta=meta)
     if not np.array_equal(layer.steps, np.arange(timeline.size)):
         labelled = xr.DataArray(values, {"time": layer.steps}, ("time", *layer.dims))
@@ -109,10 +125,14 @@ def assemble(pieces: list[Piece], kind: str, spec: Reading) -> Cube:
     first = pieces[0]
     origin = first.origin + (f" (and {len(pieces) - 1} more)" if len(pieces) > 1 else "")
     timeline, steps = regular_axis([piece.stamps for piece in pieces if piece.stamps], spec, origin)
-    layers = [_layer(p, s, first.frame, timeline, kind, spec) for p, s in zip(pieces, steps, strict=True)]
+    layers = [
+        _layer(p, s, first.frame, timeline, kind, spec) for p, s in zip(pieces, steps, strict=True)
+    ]
     text = spec.units or first.units
     checked = first.data.attrs.get("units_checked") == text and not first.close
-    claim = None if checked else plausibility.Claim(kind, timeline.step, text, origin, bool(spec.units))
+    claim = (
+        None if checked else plausibility.Claim(kind, timeline.step, text, origin, bool(spec.units))
+    )
     stack = Stack(layers, timeline)
     if first.data.chunks is not None:
         values = _from_dask(layers[0], timeline, claim)
@@ -127,7 +147,9 @@ def assemble(pieces: list[Piece], kind: str, spec: Reading) -> Cube:
         values = stack.wrapped()
     absent = timeline.size - np.unique(np.concatenate(steps)).size
     if absent:
-        notices.warn(f"{kind}: {absent} of the steps from {timeline.span()} are absent, and count as gaps.")
+        notices.warn(
+            f"{kind}: {absent} of the steps from {timeline.span()} are absent, and count as gaps."
+        )
     notices.note(
         f"{kind}: '{first.variable}' of {origin}, {'in ' + text if text else 'without units'};"
         f" {timeline.step}, {timeline.span()}, {timeline.calendar} calendar;"
@@ -136,7 +158,9 @@ def assemble(pieces: list[Piece], kind: str, spec: Reading) -> Cube:
     carried = CARRIED_ATTRS + (INDEX_ATTRS if kind == "index" else ())
     attrs = {key: first.data.attrs[key] for key in carried if key in first.data.attrs}
     attrs["units"] = attrs["units_checked"] = names.QUANTITIES[kind].units
-    if packing := max(layer.cleaning.packing_step * np.abs(layer.factors).max() for layer in layers):
+    if packing := max(
+        layer.cleaning.packing_step * np.abs(layer.factors).max() for layer in layers
+    ):
         attrs["packing_step"] = float(packing)
     if spec.kind:
         attrs["index_kind"] = spec.kind

@@ -32,7 +32,9 @@ def role_of(name: Hashable, variable: xr.Variable | None) -> str | None:
         return STANDARD_NAMES[attrs["standard_name"]]
     if "since" in units or (variable is not None and variable.dtype.kind == "M"):
         return "time"
-    named = next((role for role, known in names.AXES.items() if names.simplify(name) in known), None)
+    named = next(
+        (role for role, known in names.AXES.items() if names.simplify(name) in known), None
+    )
     if units.startswith("degree") and names.simplify(name) not in ("rlat", "rlon"):
         direction = units.removeprefix("degree").removeprefix("s")
         if direction in ("n", "north", "e", "east"):
@@ -40,7 +42,9 @@ def role_of(name: Hashable, variable: xr.Variable | None) -> str | None:
     return named or {"T": "time", "Y": "y", "X": "x"}.get(str(attrs.get("axis")).upper())
 
 
-def find_roles(dims: tuple[Hashable, ...], known: Variables, spec: Reading, origin: str) -> dict[str, Hashable]:
+def find_roles(
+    dims: tuple[Hashable, ...], known: Variables, spec: Reading, origin: str
+) -> dict[str, Hashable]:
     """The dimension that is time, y and x."""
     roles: dict[str, Hashable] = {}
     for dim in sorted(dims, key=lambda dim: dim != "time"):
@@ -75,13 +79,16 @@ def _find(role: str, dims: set[Hashable], known: Variables) -> xr.Variable | Non
     return max(found, key=lambda variable: variable.ndim) if found else None
 
 
-def _grid_mapping(data: xr.DataArray, known: Variables, crs: str | None, origin: str) -> dict[str, Any] | None:
+def _grid_mapping(
+    data: xr.DataArray, known: Variables, crs: str | None, origin: str
+) -> dict[str, Any] | None:
     """CF attributes of the CRS, from the config or else from the file."""
     name = data.attrs.get("grid_mapping", data.encoding.get("grid_mapping"))
     described = [
         variable.attrs
         for key, variable in sorted(known.items(), key=lambda item: item[0] != name)
-        if variable.size == 1 and {"grid_mapping_name", "crs_wkt", "spatial_ref"} & set(variable.attrs)
+        if variable.size == 1
+        and {"grid_mapping_name", "crs_wkt", "spatial_ref"} & set(variable.attrs)
     ]
     if not crs and not described:
         return None
@@ -93,7 +100,9 @@ def _grid_mapping(data: xr.DataArray, known: Variables, crs: str | None, origin:
         system = pyproj.CRS.from_user_input(crs) if crs else pyproj.CRS.from_cf(dict(described[0]))
     except (pyproj.exceptions.CRSError, KeyError) as error:
         if crs:
-            raise InputError(f"crs: '{crs}' is not known. Write a code such as EPSG:3035.") from None
+            raise InputError(
+                f"crs: '{crs}' is not known. Write a code such as EPSG:3035."
+            ) from None
         notices.warn(f"{origin}: its grid mapping is not understood ({error}). Give `crs:`.")
         return None
     mapping: dict[str, Any] = system.to_cf()
@@ -163,7 +172,9 @@ def _grid(
     if not own_crs and np.all(true_lat == true_lat[:, :1]) and np.all(true_lon == true_lon[:1]):
         return _geographic(true_lat[:, 0], true_lon[0])
     if "lat" in coords:
-        apart = space.unit_vectors(true_lat, true_lon) - space.unit_vectors(coords["lat"], coords["lon"])
+        apart = space.unit_vectors(true_lat, true_lon) - space.unit_vectors(
+            coords["lat"], coords["lon"]
+        )
         distance = np.linalg.norm(apart, axis=1)
         if np.any(distance > space.cell_reach(true_lat, true_lon)):
             notices.warn(
@@ -196,7 +207,9 @@ def frame_of(
     coords: Variables = {}
     if "y" in roles and "x" in roles:
         last = [roles["y"], roles["x"]]
-        coords = _grid(*(roles["y"], roles["x"]), known, _grid_mapping(data, known, crs, origin), origin)
+        coords = _grid(
+            *(roles["y"], roles["x"]), known, _grid_mapping(data, known, crs, origin), origin
+        )
         geographic = "lat" in coords and coords["lat"].ndim == 1
         renames |= dict(zip(last, ("lat", "lon") if geographic else ("y", "x"), strict=True))
     else:
@@ -208,10 +221,16 @@ def frame_of(
             if variable is not None:
                 if variable.ndim and role_of(variable.dims[0], known.get(variable.dims[0])) == name:
                     renames[variable.dims[0]] = name
-                coords[name] = xr.Variable([renames[d] for d in variable.dims], variable.values, attrs)
+                coords[name] = xr.Variable(
+                    [renames[d] for d in variable.dims], variable.values, attrs
+                )
     for dim in dims:
         labels = [v for v in known.values() if v.dims == (dim,) and "cf_role" in v.attrs]
-        labels += [known[n] for n in ("station_name", "station_id") if n in known and known[n].dims == (dim,)]
+        labels += [
+            known[n]
+            for n in ("station_name", "station_id")
+            if n in known and known[n].dims == (dim,)
+        ]
         labels = [known[dim]] if dim in known else labels
         if renames[dim] not in coords:
             values = _labels(labels[0]) if labels else np.arange(data.sizes[dim], dtype=np.int32)

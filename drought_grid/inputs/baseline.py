@@ -86,6 +86,8 @@ def baseline_of(calibration: Calibration, like: xr.DataArray, cut: bool = False)
             f" on {space.describe(like)}. Calibrate on this grid, with years such as [1961, 1990];"
             " for a part of the saved grid, give a `region`."
         )
+    if saved is not calibration:
+        placed.set_close(saved.close)
     first, last = (int(year) for year in saved.attrs["calibration_years"])
     notices.note(f"calibration: the parameters of {source}, fitted on {first} to {last}")
     return Baseline((first, last), placed, source)

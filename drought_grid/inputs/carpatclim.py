@@ -99,7 +99,9 @@ def open_pieces(file: DataFile, kind: str, spec: Reading, crs: str | None) -> li
                 step = step or ("D" if len(line.split()) > len(numbers) + 2 else "M")
                 pattern = rb"\s*(\d{4})\s+(\d\d?)" + (rb"\s+(\d\d?)" if step == "D" else b"")
                 if not (date := re.match(pattern, line)):
-                    raise InputError(f"{file.origin}, line {number}: it does not begin with a date.")
+                    raise InputError(
+                        f"{file.origin}, line {number}: it does not begin with a date."
+                    )
                 dates.append("-".join(part.decode().zfill(2) for part in date.groups()))
                 lines.append((start + date.end(), len(line.rstrip()) - date.end(), number))
             start += len(line)
@@ -110,7 +112,9 @@ def open_pieces(file: DataFile, kind: str, spec: Reading, crs: str | None) -> li
     values.read([np.array([len(lines) - 1]), np.array([0]), np.array([0])])  # is the end whole?
     time = xr.Variable("time", dates, {"step": "daily" if step == "D" else "monthly"})
     data = xr.DataArray(
-        xr.Variable(("time", "lat", "lon"), values.wrapped(), {"units": names.QUANTITIES[kind].units}),
+        xr.Variable(
+            ("time", "lat", "lon"), values.wrapped(), {"units": names.QUANTITIES[kind].units}
+        ),
         {"time": time, "lat": lats, "lon": lons},
         name=variable or kind,
     )

@@ -31,7 +31,9 @@ class Cleaning:
     def limits(self) -> tuple[float, float]:
         if self.kind in TEMPERATURES:
             return TEMPERATURE_RANGE
-        return (-LARGEST_INDEX, LARGEST_INDEX) if self.kind == "index" else (0, MOST_WATER[self.step])
+        return (
+            (-LARGEST_INDEX, LARGEST_INDEX) if self.kind == "index" else (0, MOST_WATER[self.step])
+        )
 
     def converted(self, raw: Array, factors: Array) -> Array:
         """In our units, without markers, but otherwise unchecked."""
@@ -86,6 +88,8 @@ def warn_of(kind: str, tally: Counter[str], extent: str = "") -> None:
             " the other days."
         )
     if tally["incomplete"]:
-        notices.warn(f"{kind}: {tally['incomplete']} monthly values lack over 3 days, and are missing.")
+        notices.warn(
+            f"{kind}: {tally['incomplete']} monthly values lack over 3 days, and are missing."
+        )
     if tally["filled"]:
         notices.warn(f"{kind}: {tally['filled']} missing values were filled with monthly means.")

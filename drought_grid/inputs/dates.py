@@ -59,7 +59,9 @@ def _since(values: Array, match: re.Match[str], calendar_name: str) -> Array | N
 def _written(values: Array, calendar: str) -> Array | None:
     """Dates written as 19610131, 196101 or 1961-01-31."""
     texts = values.astype(str) if values.dtype.kind in "OSU" else np.floor(values).astype(int)
-    found = [re.fullmatch(r"(\d{4})-?(\d\d)-?(\d\d)?([ T_].*)?", str(t).strip()) for t in texts.ravel()]
+    found = [
+        re.fullmatch(r"(\d{4})-?(\d\d)-?(\d\d)?([ T_].*)?", str(t).strip()) for t in texts.ravel()
+    ]
     parts = np.array([[int(match[i] or 1) for i in (1, 2, 3)] for match in found if match])
     if len(parts) < values.size:
         return None
@@ -108,7 +110,13 @@ def stamps_of(time: xr.Variable, dataset: xr.Dataset | None, spec: Reading, orig
         if limits is not None:
             width, middle = limits[:, 1] - limits[:, 0], limits.mean(axis=1)
             if np.all(width > 0) and np.all(np.abs(middle - days) <= width + 1):
-                by_width = "monthly" if 27 <= width.min() < 32 else "daily" if 0.9 < width.min() < 1.1 else None
+                by_width = (
+                    "monthly"
+                    if 27 <= width.min() < 32
+                    else "daily"
+                    if 0.9 < width.min() < 1.1
+                    else None
+                )
                 return Stamps(middle + SLACK, calendar, by_width or step)
     days = days + SLACK
     months = month_of_day(days, calendar)
@@ -121,7 +129,9 @@ def stamps_of(time: xr.Variable, dataset: xr.Dataset | None, spec: Reading, orig
                 " bounds to tell. Pass the file or the whole Dataset to drought_grid.read."
             )
         if calendar == "noleap" and not time.attrs.get("step"):
-            notices.warn(f"{doubt}. If these mark the ends of months, all results are a month late.")
+            notices.warn(
+                f"{doubt}. If these mark the ends of months, all results are a month late."
+            )
     if spec.calendar and spec.calendar != calendar:  # the dates were decoded already
         within = days - first_day(months, calendar)
         days, calendar = first_day(months, spec.calendar) + within, spec.calendar
@@ -164,7 +174,9 @@ def regular_axis(stamps: list[Stamps], spec: Reading, origin: str) -> tuple[Time
         raise InputError(f"{origin}: the files mix the calendars {' and '.join(calendars)}.")
     step, calendar = spec.step or _step_of(stamps, origin), calendars[0]
     counts = [
-        np.floor(piece.days).astype(np.int64) if step == "daily" else month_of_day(piece.days, calendar)
+        np.floor(piece.days).astype(np.int64)
+        if step == "daily"
+        else month_of_day(piece.days, calendar)
         for piece in stamps
     ]
     first, last = min(int(c.min()) for c in counts), max(int(c.max()) for c in counts)

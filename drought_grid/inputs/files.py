@@ -45,7 +45,9 @@ def expand(patterns: list[str], folder: Path, key: str) -> list[Path]:
     found: list[Path] = []
     for pattern in patterns:
         if "://" in pattern:
-            raise InputError(f"{key}: {pattern} is an address. Download the file and give its path.")
+            raise InputError(
+                f"{key}: {pattern} is an address. Download the file and give its path."
+            )
         pattern = os.path.expanduser(pattern)
         if not (folder / pattern).exists():
             pattern = pattern.replace("\\", "/")
@@ -132,8 +134,16 @@ class Unpacker:
         if path not in self._members:
             try:
                 self._members[path] = self._unpack(path, found, origin)
-            except (EOFError, zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, RuntimeError) as error:
-                raise InputError(f"{origin} cannot be unpacked ({error}). Download it again.") from None
+            except (
+                EOFError,
+                zipfile.BadZipFile,
+                gzip.BadGzipFile,
+                zlib.error,
+                RuntimeError,
+            ) as error:
+                raise InputError(
+                    f"{origin} cannot be unpacked ({error}). Download it again."
+                ) from None
         members = [m for m in self._members[path] if m.name.lower() != CELL_TABLE]
         gridded = [m for m in members if m.suffix.lower() in {".ser", *BINARY_SUFFIXES}]
         if not members:

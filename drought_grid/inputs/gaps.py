@@ -27,7 +27,9 @@ def whole_months(days: Timeline) -> Timeline:
     return Timeline("monthly", days.calendar, int(whole[0]), whole.size)
 
 
-def monthly_values(values: Array, days: Timeline, kind: str, tally: Counter[str] | None = None) -> Array:
+def monthly_values(
+    values: Array, days: Timeline, kind: str, tally: Counter[str] | None = None
+) -> Array:
     """One value for each month that `days`, the first axis, touches."""
     months, starts = np.unique(days.months, return_index=True)
     result = np.empty((months.size, *values.shape[1:]))

@@ -28,7 +28,9 @@ class Bands(LazyArray):
 
     def read(self, positions: list[Array]) -> Array:
         bands, rows, columns = positions
-        window = Window.from_slices((rows.min(), rows.max() + 1), (columns.min(), columns.max() + 1))
+        window = Window.from_slices(
+            (rows.min(), rows.max() + 1), (columns.min(), columns.max() + 1)
+        )
         with rasterio.open(self.path) as raster:
             values = raster.read((bands + 1).tolist(), window=window, masked=True)
             values = values.astype(self.dtype).filled(np.nan) * raster.scales[0] + raster.offsets[0]

@@ -107,7 +107,9 @@ def data_variables(dataset: xr.Dataset, timed: bool) -> dict[str, dict[Any, Any]
 
 def choose_variable(dataset: xr.Dataset, kind: str, spec: Reading, origin: str) -> str:
     fields = data_variables(dataset, timed=kind != "awc")
-    advice = f"It holds {names.listing(fields) or 'no data'}. Write `variable: NAME` for this input."
+    advice = (
+        f"It holds {names.listing(fields) or 'no data'}. Write `variable: NAME` for this input."
+    )
     if spec.variable:
         if len(spec.variable) > 1 or spec.variable[0] not in dataset.variables:
             raise AbsentVariableError(
@@ -134,7 +136,12 @@ def choose_variable(dataset: xr.Dataset, kind: str, spec: Reading, origin: str) 
 
 
 def pieces_of(
-    data: xr.DataArray, dataset: xr.Dataset | None, kind: str, spec: Reading, crs: str | None, origin: str
+    data: xr.DataArray,
+    dataset: xr.Dataset | None,
+    kind: str,
+    spec: Reading,
+    crs: str | None,
+    origin: str,
 ) -> list[Piece]:
     """One piece; or one per ERA5 `expver`, the final data first."""
     if "expver" in data.dims:
@@ -163,8 +170,13 @@ def pieces_of(
     frame, renames = axes.frame_of(data, known, roles, crs, origin)
     variable = data.variable.copy(deep=False)
     variable.dims = tuple(renames.get(dim, "time") for dim in data.dims)
-    variable.attrs = {**(dataset.attrs if dataset and "synthetic" in dataset.attrs else {}), **data.attrs}
-    units = next((data.attrs[key] for key in ("units", "Units", "unit", "UNITS") if key in data.attrs), "")
+    variable.attrs = {
+        **(dataset.attrs if dataset and "synthetic" in dataset.attrs else {}),
+        **data.attrs,
+    }
+    units = next(
+        (data.attrs[key] for key in ("units", "Units", "unit", "UNITS") if key in data.attrs), ""
+    )
     return [Piece(origin, str(data.name or kind), str(units), variable, frame, stamps)]
 
 

@@ -34,7 +34,9 @@ def cell_dims(array: xr.DataArray) -> tuple[Hashable, ...]:
     return tuple(dim for dim in array.dims if dim != "time")
 
 
-def places(wanted: xr.DataArray, offered: xr.DataArray | xr.Dataset, dims: tuple[Hashable, ...]) -> Places:
+def places(
+    wanted: xr.DataArray, offered: xr.DataArray | xr.Dataset, dims: tuple[Hashable, ...]
+) -> Places:
     """Per dimension, where the cells of `wanted` are in `offered`, with -1 for the absent."""
     found = {dim: _along(wanted[dim].values, offered[dim].values, dim) for dim in dims}
     for dim in dims:
@@ -55,7 +57,9 @@ def places(wanted: xr.DataArray, offered: xr.DataArray | xr.Dataset, dims: tuple
     return found
 
 
-def same_cells(wanted: xr.DataArray, offered: xr.DataArray | xr.Dataset, dims: tuple[Hashable, ...]) -> Places | None:
+def same_cells(
+    wanted: xr.DataArray, offered: xr.DataArray | xr.Dataset, dims: tuple[Hashable, ...]
+) -> Places | None:
     """The order that turns `offered` into `wanted`, if both hold exactly the same cells."""
     if any(offered.sizes.get(dim) != wanted.sizes[dim] for dim in dims):
         return None

@@ -148,7 +148,9 @@ def by_metadata(attrs: Mapping[Any, Any]) -> str | None:
         if re.search(known.described, long_name):
             return kind
     standard = simplify(attrs.get("standard_name", ""))
-    return next((kind for kind, known in QUANTITIES.items() if standard in known.standard_names), None)
+    return next(
+        (kind for kind, known in QUANTITIES.items() if standard in known.standard_names), None
+    )
 
 
 def candidates(kind: str, variables: Mapping[str, Mapping[Any, Any]]) -> list[str]:

@@ -37,7 +37,11 @@ def spread(size: int, most: int) -> Array:
 def sample_rows(size: int, step: str, most: int) -> Array:
     """Steps from all seasons: the stride is never a whole year."""
     stride = max(size // most, 1)
-    while stride > 1 and (stride % 2 == 0 or stride % 3 == 0 if step == "monthly" else not 25 < stride % 365 < 335 and stride > 25):
+    while stride > 1 and (
+        stride % 2 == 0 or stride % 3 == 0
+        if step == "monthly"
+        else not 25 < stride % 365 < 335 and stride > 25
+    ):
         stride -= 1
     return np.arange(0, size, stride)[:most]
 
@@ -59,9 +63,13 @@ def sample(layers: list[Layer], step: str) -> tuple[Array, Array]:
         else:
             raw = layer.raw(rows, cells)
         raws.append(raw.reshape(rows.size, -1))
-        converted.append(layer.cleaning.converted(raw, layer.factors_of(rows)).reshape(rows.size, -1))
+        converted.append(
+            layer.cleaning.converted(raw, layer.factors_of(rows)).reshape(rows.size, -1)
+        )
     width = min(part.shape[1] for part in raws)
-    raw, values = (np.concatenate([part[:, :width] for part in parts]) for parts in (raws, converted))
+    raw, values = (
+        np.concatenate([part[:, :width] for part in parts]) for parts in (raws, converted)
+    )
     return raw, values
 
 
@@ -95,8 +103,16 @@ def _doubt(values: Array, claim: Claim) -> tuple[str, bool] | None:
     wettest, most = wettest[np.isfinite(wettest)], float(np.nanmax(yearly))
     often = np.mean(wettest > 0) > (0.7 if claim.step == "monthly" else 0.15)
     steady = np.mean(wettest > 0) > 0.95 and np.median(wettest) > 0.6 * wettest.mean()
-    steady = steady or claim.kind == "pet" or (claim.step == "daily" and np.mean(wettest > 0.2 * wettest.mean()) > 0.3)
-    if long_enough and often and most < (LEAST_IF_STEADY[claim.kind] if steady else LEAST_IF_FREQUENT):
+    steady = (
+        steady
+        or claim.kind == "pet"
+        or (claim.step == "daily" and np.mean(wettest > 0.2 * wettest.mean()) > 0.3)
+    )
+    if (
+        long_enough
+        and often
+        and most < (LEAST_IF_STEADY[claim.kind] if steady else LEAST_IF_FREQUENT)
+    ):
         return f"at most {most:.3g} mm a year, though it is seldom 0", False
     return None
 
@@ -117,5 +133,7 @@ def check(raw: Array, values: Array, claim: Claim) -> None:
     if claim.stated and not doubt[1]:
         notices.warn(message)
         return
-    unless = "" if doubt[1] else f" If '{claim.units}' is right, confirm it: `units: {claim.units}`."
+    unless = (
+        "" if doubt[1] else f" If '{claim.units}' is right, confirm it: `units: {claim.units}`."
+    )
     raise InputError(f"{message} Give the true units, as in {units.examples(claim.kind)}.{unless}")

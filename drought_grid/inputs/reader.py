@@ -110,11 +110,15 @@ def _chunked(cube: Cube, kind: str) -> xr.DataArray:
     if data.ndim > 1 and steps * data[0].size > VALUES_PER_CHUNK:
         dim = str(data.dims[1])
         rows = cube.stored_chunks.get(dim, 1)
-        chunks[dim] = max(VALUES_PER_CHUNK * data.shape[1] // (steps * data[0].size) // rows, 1) * rows
+        chunks[dim] = (
+            max(VALUES_PER_CHUNK * data.shape[1] // (steps * data[0].size) // rows, 1) * rows
+        )
     # Read a little now, so that markers and negative values are reported.
     data[: max(100_000 // max(data[0].size, 1), 1), *[slice(0, 300)] * (data.ndim - 1)].compute()
     warn_of(kind, Counter(cube.tally), "at least ")
-    return data.copy(deep=False, data=data.variable.chunk(chunks, name=f"read-{uuid.uuid4().hex}").data)
+    return data.copy(
+        deep=False, data=data.variable.chunk(chunks, name=f"read-{uuid.uuid4().hex}").data
+    )
 
 
 def read(
@@ -134,7 +138,9 @@ def read(
     Daily data stay daily.
     """
     if kind not in names.QUANTITIES:
-        raise ConfigError(f"'{kind}' is no kind of input. Valid values: {', '.join(names.QUANTITIES)}.")
+        raise ConfigError(
+            f"'{kind}' is no kind of input. Valid values: {', '.join(names.QUANTITIES)}."
+        )
     spec = Reading.checked(**options)
     if isinstance(source, xr.DataArray | xr.Dataset):
         pieces = _array_pieces(source, kind, spec, crs)

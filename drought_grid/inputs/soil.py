@@ -44,27 +44,40 @@ def soil_map(pieces: list[Piece], spec: Reading) -> xr.DataArray:
     """The map on its own cells, unread. Its `units` attribute says how many mm a value is."""
     piece = pieces[0]
     if len(pieces) > 1 or piece.data.ndim > len(space.space_dims(piece.frame)):
-        raise InputError(f"{piece.origin}: awc must be one map of the whole soil column, without time or layers.")
+        raise InputError(
+            f"{piece.origin}: awc must be one map of the whole soil column, without time or layers."
+        )
     text, lazy = spec.units or piece.units, piece.data.chunks is not None
     sample = np.empty(0) if lazy else _sampled(piece.data)
     if not text and sample.size and np.median(sample) > SURELY_MM:
         text = "mm"
-        notices.warn(f"awc: {piece.origin} has no units. {plausibility.shown(sample)}, so they are taken as mm.")
+        notices.warn(
+            f"awc: {piece.origin} has no units. {plausibility.shown(sample)}, so they are taken as mm."
+        )
     unit = units.parse(text, "awc")
     usual = np.median(sample) * unit.factor if unit and sample.size else DEFAULT_AWC
-    if unit is None or unit.per_day is not None or usual > USUAL_AWC[1] or (usual < USUAL_AWC[0] and not spec.units):
+    if (
+        unit is None
+        or unit.per_day is not None
+        or usual > USUAL_AWC[1]
+        or (usual < USUAL_AWC[0] and not spec.units)
+    ):
         raise InputError(
             f"{piece.origin}: awc has {f'the implausible units {text!r}' if text else 'no units'}."
             f" {plausibility.shown(sample)}. Write {units.examples('awc')} for this input."
         )
-    notices.note(f"awc: '{piece.variable}' of {piece.origin}, in {text}; {space.describe(piece.frame)}")
+    notices.note(
+        f"awc: '{piece.variable}' of {piece.origin}, in {text}; {space.describe(piece.frame)}"
+    )
     data = piece.data.copy(deep=False)
     if unit.factor != 1 or spec.missing:
         for marker in spec.missing:
             data = data.where(data != marker)
         data = data.astype(np.float64) * unit.factor
     data.attrs = {"units": "mm"}
-    return xr.DataArray(data, {name: c.variable for name, c in piece.frame.coords.items()}, name="awc")
+    return xr.DataArray(
+        data, {name: c.variable for name, c in piece.frame.coords.items()}, name="awc"
+    )
 
 
 def _window(soil: xr.DataArray, lat: Array, lon: Array) -> xr.DataArray:
@@ -73,7 +86,9 @@ def _window(soil: xr.DataArray, lat: Array, lon: Array) -> xr.DataArray:
         middle = float(np.nanmedian(lon))
         reach = np.nanmax(np.abs(space.wrapped(lon - middle)))
         margin = MARGIN + max(np.abs(np.diff(soil[dim].values)).max(initial=0) for dim in soil.dims)
-        rows = (soil["lat"].values > np.nanmin(lat) - margin) & (soil["lat"].values < np.nanmax(lat) + margin)
+        rows = (soil["lat"].values > np.nanmin(lat) - margin) & (
+            soil["lat"].values < np.nanmax(lat) + margin
+        )
         columns = np.abs(space.wrapped(soil["lon"].values - middle)) < reach + margin
         if rows.any() and columns.any():
             soil = soil.isel(lat=rows, lon=columns)
@@ -128,7 +143,9 @@ def _placed(values: Array, soil: xr.DataArray, like: xr.DataArray, same: bool) -
         awc = np.where(count > 0, total / np.maximum(count, 1), np.append(values, np.nan)[beneath])
     holes, valid = np.isnan(awc), np.isfinite(values)
     if not valid.any():
-        raise InputError("awc: the soil map has no value above 0 here. Give a constant such as 150 mm.")
+        raise InputError(
+            "awc: the soil map has no value above 0 here. Give a constant such as 150 mm."
+        )
     if holes.any() and source is not None and target is not None:
         from scipy.spatial import KDTree
 
@@ -145,7 +162,11 @@ def on_cells(soil: xr.DataArray, cube: xr.DataArray) -> tuple[xr.Variable, xr.Va
     order = same_cells(like, soil, dims) if set(soil.dims) == set(dims) else None
     if order is not None:
         soil = soil.isel(order)
-    elif (target := space.positions(like)) is not None and "lat" in soil.coords and "lon" in soil.coords:
+    elif (
+        (target := space.positions(like)) is not None
+        and "lat" in soil.coords
+        and "lon" in soil.coords
+    ):
         soil = _window(soil, *target)
         notices.note("awc: regridded, as the mean of the soil cells within each climate cell")
     else:
@@ -155,7 +176,9 @@ def on_cells(soil: xr.DataArray, cube: xr.DataArray) -> tuple[xr.Variable, xr.Va
         )
     if soil.chunks is None:
         soil = soil.compute()
-    soil = soil.transpose(*(dims if order else sorted(soil.dims, key=lambda dim: dim in ("lon", "x"))))
+    soil = soil.transpose(
+        *(dims if order else sorted(soil.dims, key=lambda dim: dim in ("lon", "x")))
+    )
     frame = like if order is not None else soil.copy(data=np.zeros(soil.shape, np.int8))
     if soil.chunks is None:
         both = _placed(soil.values, frame, like, order is not None)
@@ -171,14 +194,20 @@ def on_cells(soil: xr.DataArray, cube: xr.DataArray) -> tuple[xr.Variable, xr.Va
 def warn_of_holes(holes: xr.Variable, has_climate: xr.Variable, located: bool) -> None:
     with_climate = has_climate.any([dim for dim in has_climate.dims if dim not in holes.dims])
     if count := int((holes & with_climate).sum()):
-        outcome = "took the nearest valid value" if located else "have no position, so they stay NaN"
-        notices.warn(f"awc: {count} cells with climate data have no soil value, or 0, and {outcome}.")
+        outcome = (
+            "took the nearest valid value" if located else "have no position, so they stay NaN"
+        )
+        notices.warn(
+            f"awc: {count} cells with climate data have no soil value, or 0, and {outcome}."
+        )
 
 
 def understand_awc(awc: Any, cube: xr.DataArray) -> xr.Variable:
     """A number of mm, a text such as `6 in`, or a map, as a function's `awc=` may be."""
     if isinstance(awc, xr.DataArray) and awc.ndim:
-        soil = soil_map(labelled.pieces_of(awc, None, "awc", Reading(), None, "The awc array"), Reading())
+        soil = soil_map(
+            labelled.pieces_of(awc, None, "awc", Reading(), None, "The awc array"), Reading()
+        )
         values, holes = on_cells(soil, cube)
         if holes.chunks is None:
             has_climate = cube.variable.notnull() if cube.chunks is None else holes

@@ -33,12 +33,16 @@ class Layer:
     def stored_chunks(self) -> dict[str, int]:
         data = self.piece.data
         chunks = data.encoding.get("chunksizes") or data.encoding.get("chunks") or ()
-        return dict(zip(map(str, data.dims), chunks, strict=True)) if len(chunks) == data.ndim else {}
+        return (
+            dict(zip(map(str, data.dims), chunks, strict=True)) if len(chunks) == data.ndim else {}
+        )
 
     def raw(self, rows: Array, cells: list[Array]) -> Array:
         """The piece's own `rows`, which rise, at the whole's `cells`."""
         wanted = [order[part] for order, part in zip(self.order, cells, strict=True)]
-        box = {d: slice(int(w.min()), int(w.max()) + 1) for d, w in zip(self.dims, wanted, strict=True)}
+        box = {
+            d: slice(int(w.min()), int(w.max()) + 1) for d, w in zip(self.dims, wanted, strict=True)
+        }
         reach = max(self.stored_chunks.get("time", 1), 1)
         blocks = []
         with _reading:
@@ -114,13 +118,19 @@ class Stack(LazyArray):
             seen: dict[int, tuple[Layer, Array]] = {}
             for layer in final:
                 rows = np.flatnonzero(np.isin(layer.steps, repeated[start : start + batch]))
-                for row, field in zip(rows, layer.values(rows, cells) if rows.size else (), strict=True):
+                for row, field in zip(
+                    rows, layer.values(rows, cells) if rows.size else (), strict=True
+                ):
                     step = int(layer.steps[row])
                     other, earlier = seen.setdefault(step, (layer, field))
-                    packing = sum(x.cleaning.packing_step * abs(x.factors[step]) for x in (layer, other))
+                    packing = sum(
+                        x.cleaning.packing_step * abs(x.factors[step]) for x in (layer, other)
+                    )
                     gap = np.abs(field - earlier)
                     if np.any(gap > 1e-3 + 1e-5 * np.abs(field) + packing / 2):
-                        origins = " and ".join(dict.fromkeys([other.piece.origin, layer.piece.origin]))
+                        origins = " and ".join(
+                            dict.fromkeys([other.piece.origin, layer.piece.origin])
+                        )
                         raise InputError(
                             f"{origins}: {self.timeline.labels()[step]} is given twice (a duplicate),"
                             f" with values that disagree by up to {np.nanmax(gap):.4g}. Remove one."

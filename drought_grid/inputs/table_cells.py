@@ -30,7 +30,22 @@ BYTE_ORDER_MARKS = {
 CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1254", "cp852", "cp850", "mac_roman")
 SEPARATORS = ("\t", ";", "|", ",", " ")
 NUMBER = re.compile(r"[-+]?(\d[\d.,' ]*|[.,]\d+)([eE][-+]?\d+)?")
-MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "m", "missing", "nd", "n.a.", "s/d", "?", "x"}
+MISSING = {
+    "",
+    "na",
+    "n/a",
+    "#n/a",
+    "nan",
+    "null",
+    "none",
+    "m",
+    "missing",
+    "nd",
+    "n.a.",
+    "s/d",
+    "?",
+    "x",
+}
 TRACE = {"t", "tr", "trace", "ip"}
 TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "—": "-", "\xa0": " ", "\u202f": " ", "’": "'"})
 TYPOGRAPHY |= str.maketrans("", "", "\ufeff\u200b\u200e\u200f\x1a")
@@ -67,14 +82,18 @@ def _code_page(raw: bytes, spec: Reading) -> str:
 
 def _decode(file: DataFile, spec: Reading) -> str:
     raw = file.path.read_bytes()
-    encoding = next((e for mark, e in BYTE_ORDER_MARKS.items() if raw.startswith(mark)), spec.encoding)
+    encoding = next(
+        (e for mark, e in BYTE_ORDER_MARKS.items() if raw.startswith(mark)), spec.encoding
+    )
     if encoding is None and raw[:400].count(0) > len(raw[:400]) / 4:
         encoding = "utf-16-le" if raw[1:400:2].count(0) > raw[:400:2].count(0) else "utf-16-be"
     try:
         return raw.decode(encoding or "utf-8")
     except (UnicodeDecodeError, LookupError) as error:
         if encoding:
-            raise InputError(f"{file.origin} is not {encoding} text ({error}). Correct `encoding:`.") from None
+            raise InputError(
+                f"{file.origin} is not {encoding} text ({error}). Correct `encoding:`."
+            ) from None
     page = _code_page(raw, spec)
     notices.warn(
         f"{file.origin} is not UTF-8, and is read as {page}. If names look wrong, give `encoding:`."
@@ -93,7 +112,9 @@ def _split(text: str, separator: str) -> list[Row]:
 
 
 def is_value(cell: str) -> bool:
-    return bool(re.fullmatch(r"[-+]?[\d.,]*\d([eE][-+]?\d+)?", cell) and cell.count(",") < 2) or bool(date_parts(cell))
+    return bool(
+        re.fullmatch(r"[-+]?[\d.,]*\d([eE][-+]?\d+)?", cell) and cell.count(",") < 2
+    ) or bool(date_parts(cell))
 
 
 def _separator(text: str) -> str:
@@ -103,7 +124,10 @@ def _separator(text: str) -> str:
 
     def score(separator: str) -> tuple[bool, int]:
         rows = [row.cells for row in _split(sample, separator)]
-        dated = sum(any(re.fullmatch(r"\d{4}(\.0+)?", c) or date_parts(c) for c in r) and len(r) > 1 for r in rows)
+        dated = sum(
+            any(re.fullmatch(r"\d{4}(\.0+)?", c) or date_parts(c) for c in r) and len(r) > 1
+            for r in rows
+        )
         marked = separator in "\t;|" and dated > len(rows) / 2
         return marked, sum(is_value(cell) for row in rows for cell in row) if dated else 0
 
@@ -122,14 +146,22 @@ def _excel_rows(file: DataFile, spec: Reading) -> list[Row]:
     import pandas as pd
 
     try:
-        sheets = pd.read_excel(file.path, sheet_name=None, header=None, dtype=object, na_filter=False)
+        sheets = pd.read_excel(
+            file.path, sheet_name=None, header=None, dtype=object, na_filter=False
+        )
     except (ValueError, KeyError, OSError, zipfile.BadZipFile) as error:
-        raise InputError(f"{file.origin} cannot be opened ({error}). Save it again as .xlsx or CSV.") from None
+        raise InputError(
+            f"{file.origin} cannot be opened ({error}). Save it again as .xlsx or CSV."
+        ) from None
     tables = {
         str(name): [Row(n, [_cell_text(v) for v in row]) for n, row in enumerate(sheet.values, 1)]
         for name, sheet in sheets.items()
     }
-    filled = [name for name, rows in tables.items() if sum(sum(map(is_value, r.cells)) > 1 for r in rows[:200]) > 2]
+    filled = [
+        name
+        for name, rows in tables.items()
+        if sum(sum(map(is_value, r.cells)) > 1 for r in rows[:200]) > 2
+    ]
     if spec.sheet in tables or (spec.sheet is None and len(filled) == 1):
         return tables[spec.sheet or filled[0]]
     raise InputError(f"{file.origin} has the sheets {names.listing(tables)}. Write `sheet: NAME`.")
@@ -182,7 +214,9 @@ def numbers(cells: list[str], lines: list[int], decimal: str | None, where: str)
     spelled = {cell: re.sub(r"^'|^=\"?|\"$|(?<=[-+]) ", "", cell) for cell in set(cells)}
     decimal = decimal or _decimal_mark({t for t in spelled.values() if NUMBER.fullmatch(t)}, where)
     group = ".,".replace(decimal, "")
-    valid = re.compile(rf"[-+]?(\d*|[1-9]\d{{0,2}}([{group}' ]\d{{3}})+)([{decimal}]\d*)?([eE][-+]?\d+)?")
+    valid = re.compile(
+        rf"[-+]?(\d*|[1-9]\d{{0,2}}([{group}' ]\d{{3}})+)([{decimal}]\d*)?([eE][-+]?\d+)?"
+    )
     for cell, text in spelled.items():
         if text.lower() in MISSING or not text.strip("-.*/"):
             meaning[cell] = np.nan

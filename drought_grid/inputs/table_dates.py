@@ -12,7 +12,9 @@ from drought_grid.inputs import names
 from drought_grid.inputs.dates import day_counts
 from drought_grid.timeline import first_day, month_of_day
 
-CLOCK = re.compile(r"(?i)[ T,]+(\d\d?):(\d\d)(:\d\d([.,]\d+)?)?\s*([ap]m)?\s*(z|utc|[-+]\d\d:?(\d\d)?)?$")
+CLOCK = re.compile(
+    r"(?i)[ T,]+(\d\d?):(\d\d)(:\d\d([.,]\d+)?)?\s*([ap]m)?\s*(z|utc|[-+]\d\d:?(\d\d)?)?$"
+)
 ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 COMPACT = re.compile(r"(1[6-9]\d\d|2[0-3]\d\d)(0[1-9]|1[0-2])([0-3]\d)?(?:\.0)?")
 WEEKDAY = re.compile(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
@@ -49,7 +51,12 @@ def date_parts(cell: str) -> Date | None:
         year = digits.pop(0 if len(digits[0]) == 4 else -1)
         return Date(int(year), named[0], int(digits[0]) if digits else 0, hour=hour)
     lengths = sorted(map(len, digits))
-    if "," in cell or lengths[-2] > 2 or lengths[-1] not in (2, 4) or " " in re.sub(r"\. ", ".", cell):
+    if (
+        "," in cell
+        or lengths[-2] > 2
+        or lengths[-1] not in (2, 4)
+        or " " in re.sub(r"\. ", ".", cell)
+    ):
         return None
     numbers = [int(word) for word in digits]
     if len(digits) == 2:
@@ -81,7 +88,9 @@ def refuse_impossible(days: Array, cells: list[str], lines: list[int], origin: s
     return days
 
 
-def column_days(cells: list[str], lines: list[int], order: str | None, calendar: str, origin: str) -> Array:
+def column_days(
+    cells: list[str], lines: list[int], order: str | None, calendar: str, origin: str
+) -> Array:
     """Day counts of a date column, whose every cell `date_parts` accepts."""
     parts = {cell: date_parts(cell) for cell in set(cells)}
     table = np.array([parts[cell] or (2000, 0, 0, 0, 0) for cell in cells], dtype=np.float64)
@@ -94,7 +103,12 @@ def column_days(cells: list[str], lines: list[int], order: str | None, calendar:
         )
     readings = {
         "dmy": day_counts(year, month, np.maximum(day, 1), calendar),
-        "mdy": day_counts(year, np.where(swappable, day, month), np.maximum(np.where(swappable, month, day), 1), calendar),
+        "mdy": day_counts(
+            year,
+            np.where(swappable, day, month),
+            np.maximum(np.where(swappable, month, day), 1),
+            calendar,
+        ),
     }
     if order is None and not np.array_equal(*readings.values(), equal_nan=True):
         faults = {name: int(np.isnan(days).sum()) for name, days in readings.items()}
@@ -107,8 +121,12 @@ def column_days(cells: list[str], lines: list[int], order: str | None, calendar:
                     f"{origin}: dates such as '{cells[min(1, len(cells) - 1)]}' could have the day"
                     " or the month first. Write `date_order: dmy` or `date_order: mdy`."
                 )
-        notices.note(f"{origin}: dates are read with the {'day' if order == 'dmy' else 'month'} first")
-    return np.asarray(refuse_impossible(readings[order or "dmy"], cells, lines, origin) + table[:, 4] / 24)
+        notices.note(
+            f"{origin}: dates are read with the {'day' if order == 'dmy' else 'month'} first"
+        )
+    return np.asarray(
+        refuse_impossible(readings[order or "dmy"], cells, lines, origin) + table[:, 4] / 24
+    )
 
 
 def ordinal_days(year: Array, day_of_year: Array, calendar: str) -> Array:

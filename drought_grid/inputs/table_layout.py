@@ -55,7 +55,9 @@ class Table:
         """Whole numbers, with month names as their numbers and -1 for anything else."""
         cells = self.column(position)
         meaning = {
-            cell: int(match[1]) if (match := WHOLE.fullmatch(cell)) else names.MONTHS.get(names.simplify(cell), -1)
+            cell: int(match[1])
+            if (match := WHOLE.fullmatch(cell))
+            else names.MONTHS.get(names.simplify(cell), -1)
             for cell in set(cells)
         }
         return np.array([meaning[cell] for cell in cells])
@@ -68,11 +70,19 @@ def _is_year(cell: str) -> bool:
 def _key_column(rows: list[Row], origin: str, spec: Reading) -> tuple[int, bool]:
     """The column in which most rows have a changing date, or else a year."""
     sample = rows[:: max(len(rows) // 300, 1)]
-    wanted = {names.simplify(spec.date[0])} if spec.date else names.DATE_PARTS["date"] | names.DATE_PARTS["year"]
+    wanted = (
+        {names.simplify(spec.date[0])}
+        if spec.date
+        else names.DATE_PARTS["date"] | names.DATE_PARTS["year"]
+    )
     ranked = []
     for position in range(max(len(row.cells) for row in sample)):
         cells = [row.cells[position] for row in sample if position < len(row.cells)]
-        named = any(names.simplify(c) in wanted for row in rows[:60] for c in row.cells[position : position + 1])
+        named = any(
+            names.simplify(c) in wanted
+            for row in rows[:60]
+            for c in row.cells[position : position + 1]
+        )
         named = named or spec.date is not None and spec.date[0] == str(position + 1)
         for dated, test in ((True, date_parts), (False, _is_year)):
             found = [cell for cell in cells if test(cell)]
@@ -101,7 +111,9 @@ def _header(above: list[Row], data: list[Row], key: int, spaced: bool) -> list[s
     width = Counter(len(_trimmed(row.cells)) for row in data).most_common(1)[0][0]
     beneath: list[str] = []
     for row in reversed(above):
-        cells = [re.sub(r"^#+\s*", "", cell) if i == 0 else cell for i, cell in enumerate(row.cells)]
+        cells = [
+            re.sub(r"^#+\s*", "", cell) if i == 0 else cell for i, cell in enumerate(row.cells)
+        ]
         if spaced:  # `rain (mm)` is one name
             cells = re.split(r"\t(?![(\[])", "\t".join(cell for cell in cells if cell))
             cells = [cell.replace("\t", " ") for cell in cells]
@@ -110,18 +122,34 @@ def _header(above: list[Row], data: list[Row], key: int, spaced: bool) -> list[s
             continue
         if not beneath and any(map(_is_unit, filled)) and len(above) > 1 and row is not above[0]:
             plain = [c for c in filled if not _is_unit(c) and names.by_name(c)]
-            if not plain and sum(map(_is_unit, filled)) >= (len(filled) - 1) / 2 and len(filled) < 12:
+            if (
+                not plain
+                and sum(map(_is_unit, filled)) >= (len(filled) - 1) / 2
+                and len(filled) < 12
+            ):
                 beneath = cells
                 continue
-        numbered = [cell for cell in filled if cell.isdecimal()] == [f"{n:0{len(filled[2])}d}" for n in range(1, 13)] if len(filled) > 11 else False
-        if len(filled) == width - 1 == len(cells) and (key == 0 and width > 12 or key > 0 and data[0].cells[0] == "1"):
+        numbered = (
+            [cell for cell in filled if cell.isdecimal()]
+            == [f"{n:0{len(filled[2])}d}" for n in range(1, 13)]
+            if len(filled) > 11
+            else False
+        )
+        if len(filled) == width - 1 == len(cells) and (
+            key == 0 and width > 12 or key > 0 and data[0].cells[0] == "1"
+        ):
             cells = ["", *cells]  # R leaves the row names without a heading
         if spaced and len(cells) != width and not (len(cells) > 12 and width > 12):
             return None
-        if not numbered and (len(filled) < min(2, width - 1) or (spaced and any(map(is_value, filled)))):
+        if not numbered and (
+            len(filled) < min(2, width - 1) or (spaced and any(map(is_value, filled)))
+        ):
             continue
         beneath += [""] * len(cells)
-        return [f"{c} ({u.strip('[]()')})" if _is_unit(u) else c for c, u in zip(cells, beneath, strict=False)]
+        return [
+            f"{c} ({u.strip('[]()')})" if _is_unit(u) else c
+            for c, u in zip(cells, beneath, strict=False)
+        ]
     return None
 
 
@@ -131,14 +159,31 @@ def read_table(file: DataFile, spec: Reading) -> Table:
         raise InputError(f"{file.origin} is empty.")
     key, dated = _key_column(rows, file.origin, spec)
     test = date_parts if dated else _is_year
-    keyed = [key < len(r.cells) and bool(test(r.cells[key])) and not r.cells[0].startswith("#") for r in rows]
-    usual = Counter(len(row.cells) for row, ok in zip(rows, keyed, strict=True) if ok).most_common(1)[0][0]
+    keyed = [
+        key < len(r.cells) and bool(test(r.cells[key])) and not r.cells[0].startswith("#")
+        for r in rows
+    ]
+    usual = Counter(len(row.cells) for row, ok in zip(rows, keyed, strict=True) if ok).most_common(
+        1
+    )[0][0]
     first = next(i for i, row in enumerate(rows) if keyed[i] and len(row.cells) == usual)
     for i in range(min(first + 30, len(rows) - 1), -1, -1):  # a title may hold a date, too
-        named = key < len(rows[i].cells) and names.simplify(rows[i].cells[key]) in names.DATE_PARTS["date" if dated else "year"]
-        if named and sum(keyed[:i]) < 3 and keyed[i + 1 : i + 4].count(True) and rows[i].cells not in [r.cells for r in rows[:i]]:
+        named = (
+            key < len(rows[i].cells)
+            and names.simplify(rows[i].cells[key]) in names.DATE_PARTS["date" if dated else "year"]
+        )
+        if (
+            named
+            and sum(keyed[:i]) < 3
+            and keyed[i + 1 : i + 4].count(True)
+            and rows[i].cells not in [r.cells for r in rows[:i]]
+        ):
             first = max(first, keyed.index(True, i))
-    while first and keyed[first - 1] and (separator != " " or all(map(is_value, rows[first - 1].cells))):
+    while (
+        first
+        and keyed[first - 1]
+        and (separator != " " or all(map(is_value, rows[first - 1].cells)))
+    ):
         first -= 1
     last = len(keyed) - keyed[::-1].index(True)
     data = [row for row, ok in zip(rows[first:last], keyed[first:last], strict=True) if ok]
@@ -147,15 +192,21 @@ def read_table(file: DataFile, spec: Reading) -> Table:
         if keyed[i] or row.cells in above or row.cells[0].startswith("#"):
             continue
         cell = row.cells[key] if key < len(row.cells) else ""
-        if (i < last and any(map(is_value, row.cells))) or (i >= last and re.match(r"\d", cell) and len(row.cells) == usual):
+        if (i < last and any(map(is_value, row.cells))) or (
+            i >= last and re.match(r"\d", cell) and len(row.cells) == usual
+        ):
             raise InputError(
                 f"{file.origin}, line {row.line}: '{cell}' is not a {'date' if dated else 'year'}."
                 " Correct it, or remove the line."
             )
-        notices.warn(f"{file.origin}, line {row.line} has no date, and is left out: {' '.join(row.cells)[:50]}")
+        notices.warn(
+            f"{file.origin}, line {row.line} has no date, and is left out: {' '.join(row.cells)[:50]}"
+        )
     header = _header(rows[:first], data, key, separator == " ")
     if header and key < len(header) and re.match(r"\d", header[key]):
-        raise InputError(f"{file.origin}: '{header[key]}' in the first row of data is not a date. Correct it.")
+        raise InputError(
+            f"{file.origin}: '{header[key]}' in the first row of data is not a date. Correct it."
+        )
     width = len(header) if header else usual
     for row in data:
         unfinished_year = row is data[-1] and width > 12
@@ -198,7 +249,11 @@ def month_columns(table: Table) -> list[int] | None:
 def _date_columns(table: Table, spec: Reading) -> dict[str, int]:
     if spec.date:
         found = [table.find(name, "date") for name in spec.date]
-        return dict(zip(("year", "month", "day"), found, strict=False)) if len(found) > 1 else {"date": found[0]}
+        return (
+            dict(zip(("year", "month", "day"), found, strict=False))
+            if len(found) > 1
+            else {"date": found[0]}
+        )
     if table.dated:
         return {"date": table.key}
     columns = {"year": table.key}
@@ -207,10 +262,18 @@ def _date_columns(table: Table, spec: Reading) -> dict[str, int]:
             if position not in columns.values() and np.mean(table.integers(position) > 0) > 0.99:
                 columns.setdefault(part, position)
     # Under headings in another language, the values show which column is which.
-    near = [i for i in range(table.key - 2, table.key + 3) if 0 <= i < len(table.header) and i not in columns.values()]
+    near = [
+        i
+        for i in range(table.key - 2, table.key + 3)
+        if 0 <= i < len(table.header) and i not in columns.values()
+    ]
     ranges = {i: set(table.integers(i).tolist()) for i in sorted(near, key=lambda i: i < table.key)}
     if "month" not in columns and "day_of_year" not in columns:
-        months = [i for i, seen in ranges.items() if seen == set(range(1, 13)) or (len(table.rows) < 12 and seen <= set(range(1, 13)))]
+        months = [
+            i
+            for i, seen in ranges.items()
+            if seen == set(range(1, 13)) or (len(table.rows) < 12 and seen <= set(range(1, 13)))
+        ]
         if not months:
             raise InputError(
                 f"{table.origin}: no column of months was found among {names.listing(table.header)}."
@@ -230,11 +293,17 @@ def row_days(table: Table, spec: Reading) -> tuple[Array, list[int]]:
     used = list(columns.values())
     notices.note(f"{table.origin}: dates come from {names.listing(table.header[i] for i in used)}")
     if "date" in columns:
-        return column_days(table.column(used[0]), table.lines, spec.date_order, calendar, table.origin), used
+        return column_days(
+            table.column(used[0]), table.lines, spec.date_order, calendar, table.origin
+        ), used
     parts = {part: table.integers(position) for part, position in columns.items()}
     if "month" in parts and ("day" in parts or "day_of_year" not in parts):
-        days = day_counts(parts["year"], parts["month"], parts.get("day", np.ones_like(parts["year"])), calendar)
+        days = day_counts(
+            parts["year"], parts["month"], parts.get("day", np.ones_like(parts["year"])), calendar
+        )
     else:
         days = ordinal_days(parts["year"], parts["day_of_year"], calendar)
     written = [" ".join(row.cells[i] for i in used) for row in table.rows]
-    return refuse_impossible(np.where(parts["year"] < 0, np.nan, days), written, table.lines, table.origin), used
+    return refuse_impossible(
+        np.where(parts["year"] < 0, np.nan, days), written, table.lines, table.origin
+    ), used

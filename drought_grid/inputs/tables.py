@@ -46,7 +46,11 @@ def value_columns(table: Table, taken: list[int]) -> list[int]:
     for position in range(len(table.header)):
         cells = [cell for cell in set(table.column(position)) if cell.lower() not in MISSING]
         row_names = position == 0 and table.has_header and table.header[0] in ("", "Unnamed: 0")
-        if position not in taken + other and not row_names and sum(map(is_value, cells)) > len(cells) / 2:
+        if (
+            position not in taken + other
+            and not row_names
+            and sum(map(is_value, cells)) > len(cells) / 2
+        ):
             found.append(position)
     return found
 
@@ -61,7 +65,9 @@ def _choose_columns(table: Table, taken: list[int], kind: str, spec: Reading) ->
         return columns
     if len(found) == 1:
         return found
-    if len(columns) == 1 and not any(names.candidates(other, headings) for other in names.QUANTITIES):
+    if len(columns) == 1 and not any(
+        names.candidates(other, headings) for other in names.QUANTITIES
+    ):
         return columns
     raise InputError(
         f"{table.origin}: it is not clear which column is {kind}, among {names.listing(table.header, 30)}."
@@ -83,8 +89,12 @@ def _positions(table: Table, stations: list[str]) -> dict[str, dict[str, float]]
         for column in table.named(names.AXES[name])[:1]:
             cells = table.column(column)
             mark = "," if any("," in cell for cell in set(cells)) else "."
-            degrees = numbers(cells, table.lines, mark, f"{table.origin}, column {table.header[column]}")
-            positions[name] = {s: d for s, d in zip(stations, degrees.tolist(), strict=True) if d == d}
+            degrees = numbers(
+                cells, table.lines, mark, f"{table.origin}, column {table.header[column]}"
+            )
+            positions[name] = {
+                s: d for s, d in zip(stations, degrees.tolist(), strict=True) if d == d
+            }
     return positions
 
 
@@ -95,22 +105,40 @@ def _records(file: DataFile, kind: str, spec: Reading) -> Records:
     stations = None if station is None else np.array(labels)
     if columns := month_columns(table):
         months = 12 * table.integers(table.key) + np.arange(12)[:, None]
-        days, variable, heading = first_day(months, spec.calendar or "standard").ravel(), "year by month", ""
+        days, variable, heading = (
+            first_day(months, spec.calendar or "standard").ravel(),
+            "year by month",
+            "",
+        )
     else:
         days, taken = row_days(table, spec)
         columns = _choose_columns(table, taken + ([] if station is None else [station]), kind, spec)
-        days, variable = np.tile(days, len(columns)), names.listing(table.header[i] for i in columns)
+        days, variable = (
+            np.tile(days, len(columns)),
+            names.listing(table.header[i] for i in columns),
+        )
         heading = table.header[columns[0]]
         if len(columns) > 1 or spec.variable == ["*"]:
             if stations is not None:
-                raise InputError(f"{table.origin} has a station column, so `variable` must name one column.")
+                raise InputError(
+                    f"{table.origin} has a station column, so `variable` must name one column."
+                )
             stations = np.repeat([table.header[i] for i in columns], len(table.rows))
     cells = [cell for column in columns for cell in table.column(column)]
     lines = table.lines * len(columns)
     values = numbers(cells, lines, spec.decimal, table.origin)
     stations = None if stations is None else np.resize(stations, values.size)
     found_units = units_in(heading, kind)
-    return Records(table, variable, found_units, stations, days, np.array(lines), values, _positions(table, labels))
+    return Records(
+        table,
+        variable,
+        found_units,
+        stations,
+        days,
+        np.array(lines),
+        values,
+        _positions(table, labels),
+    )
 
 
 def _piece(records: Records, frame: xr.DataArray, spec: Reading) -> Piece:
@@ -119,7 +147,11 @@ def _piece(records: Records, frame: xr.DataArray, spec: Reading) -> Piece:
     if not kept.size:
         raise InputError(f"{records.table.origin}: '{records.variable}' has no values.")
     # Empty rows before and after a column's own record belong to other columns.
-    given = records.days[kept[records.values[kept] > -90]] if np.any(records.values > -90) else records.days
+    given = (
+        records.days[kept[records.values[kept] > -90]]
+        if np.any(records.values > -90)
+        else records.days
+    )
     stamps = np.unique(records.days[(records.days >= given.min()) & (records.days <= given.max())])
     kept = kept[np.isin(records.days[kept], stamps)]
     row, column = np.searchsorted(stamps, records.days[kept]), np.zeros(kept.size, np.intp)
@@ -148,7 +180,9 @@ def open_pieces(files: list[DataFile], kind: str, spec: Reading) -> list[Piece]:
     tables = [_records(file, kind, spec) for file in files]
     named = [records.stations for records in tables if records.stations is not None]
     if named and len(named) < len(tables):
-        raise InputError(f"{kind}: some of its tables name their stations and some do not. Give `station:`.")
+        raise InputError(
+            f"{kind}: some of its tables name their stations and some do not. Give `station:`."
+        )
     labels = list(dict.fromkeys(np.concatenate(named).tolist())) if named else [files[0].path.stem]
     attrs = {"long_name": "station"} | ({} if named else {"unnamed": 1})
     coords = {"station": xr.Variable("station", np.array(labels), attrs)}
@@ -157,7 +191,9 @@ def open_pieces(files: list[DataFile], kind: str, spec: Reading) -> list[Piece]:
         if known:
             degrees = np.array([known.get(label, known.get("", np.nan)) for label in labels])
             if name == "lat" and np.any(np.abs(degrees) > 90):
-                notices.warn(f"{files[0].origin}: its latitudes are not in degrees, and are left out.")
+                notices.warn(
+                    f"{files[0].origin}: its latitudes are not in degrees, and are left out."
+                )
                 break
             coords[name] = xr.Variable("station", degrees, described)
     frame = xr.DataArray(np.zeros(len(labels), np.int8), coords, ["station"])

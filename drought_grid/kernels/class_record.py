@@ -11,7 +11,9 @@ BLOCK_YEARS = 5
 
 
 @jit
-def count_classes(classes: Array, first_month: int, skip_from: int, skip_to: int) -> tuple[Array, Array]:
+def count_classes(
+    classes: Array, first_month: int, skip_from: int, skip_to: int
+) -> tuple[Array, Array]:
     """Transitions (cell, month, from, to) and months (cell, month, class), outside a skipped range."""
     cells, size = classes.shape
     moves, months = np.zeros((cells, 12, CLASSES, CLASSES)), np.zeros((cells, 12, CLASSES))

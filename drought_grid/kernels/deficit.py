@@ -35,7 +35,9 @@ def _curve(index: Array, fit: Array) -> Array:
 def fit_curve(index: Array, totals: Array) -> Array:
     """Least-squares (u, v, c) along the last axis, by Levenberg–Marquardt on all rows at once."""
     valid = np.isfinite(index + totals)
-    mean = np.where(valid, totals, 0).sum(axis=-1, keepdims=True) / valid.sum(axis=-1, keepdims=True)
+    mean = np.where(valid, totals, 0).sum(axis=-1, keepdims=True) / valid.sum(
+        axis=-1, keepdims=True
+    )
     x, y = np.where(valid, index, 0), np.where(valid & (mean > 0), totals / mean, 0)
 
     def error(fit: Array) -> Array:
@@ -63,7 +65,9 @@ def logistic_deficit(
 ) -> tuple[Array, Array]:
     """P(0) − P(−severity) on the logistic curve of Çavuş (2019), shaped as the cumulative one."""
     if scale < 12:
-        fit = fit_curve(by_calendar_month(index, first_month), by_calendar_month(totals, first_month))
+        fit = fit_curve(
+            by_calendar_month(index, first_month), by_calendar_month(totals, first_month)
+        )
     else:
         fit = np.repeat(fit_curve(index, totals)[:, None], 12, axis=1)
     bounds = _curve(CLASS_BOUNDS, fit)

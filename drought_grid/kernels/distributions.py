@@ -61,11 +61,15 @@ def _ratio_table(name: str) -> tuple[Array, Array]:
         return np.append(0, 6 / np.sqrt(np.pi) * area / special.erf(half[1:])), 2 * half
     size = np.geomspace(LEAST_SKEW, 40, 20_000)
     if name == "pearson_skew":
-        return np.append(0, 6 * special.betainc(4 / size**2, 8 / size**2, 1 / 3) - 3), np.append(0, size)
+        return np.append(0, 6 * special.betainc(4 / size**2, 8 / size**2, 1 / 3) - 3), np.append(
+            0, size
+        )
     if name == "gamma_variation":
         return 1 / (np.sqrt(np.pi) * special.poch(size**-2 + 0.5, 0.5)), size
     inverse = size[size < 20]  # weibull_variation
-    return np.sqrt(np.expm1(special.gammaln(1 + 2 * inverse) - 2 * special.gammaln(1 + inverse))), inverse
+    return np.sqrt(
+        np.expm1(special.gammaln(1 + 2 * inverse) - 2 * special.gammaln(1 + inverse))
+    ), inverse
 
 
 def invert_ratio(name: str, ratio: Array) -> Array:

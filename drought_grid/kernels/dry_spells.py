@@ -46,7 +46,10 @@ def row_quantile(values: Array, share: float) -> Array:
     ordered = np.sort(values)
     place = share * np.maximum(np.isfinite(values).sum(axis=1) - 1, 0)
     rows = np.arange(len(values))
-    low, high = ordered[rows, np.floor(place).astype(int)], ordered[rows, np.ceil(place).astype(int)]
+    low, high = (
+        ordered[rows, np.floor(place).astype(int)],
+        ordered[rows, np.ceil(place).astype(int)],
+    )
     return np.asarray(low + (high - low) * (place % 1))
 
 

@@ -35,7 +35,9 @@ def radiation(latitude: Array, day: Array) -> Array:
     return np.asarray(24 * 60 / np.pi * SOLAR_CONSTANT * nearness * height)
 
 
-def monthly_sun(quantity: str, latitude: Array, starts: Array, lengths: Array, stretch: float) -> Array:
+def monthly_sun(
+    quantity: str, latitude: Array, starts: Array, lengths: Array, stretch: float
+) -> Array:
     """Each month's sum of `day_length` or `radiation`, as (cell, time).
 
     `starts` counts the days of the year before each month; `stretch` maps a 360-day year onto 365.

@@ -38,7 +38,11 @@ def _kolmogorov_tail(n: int, distance: float) -> float:
     matrix = np.zeros((size, size))
     for i in range(size):
         for j in range(min(i + 2, size)):
-            entry = 1.0 - (h ** (i + 1) if j == 0 else 0.0) - (h ** (size - j) if i == size - 1 else 0.0)
+            entry = (
+                1.0
+                - (h ** (i + 1) if j == 0 else 0.0)
+                - (h ** (size - j) if i == size - 1 else 0.0)
+            )
             if j == 0 and i == size - 1:
                 entry += max(0.0, 2 * h - 1) ** size
             matrix[i, j] = entry * inverse_factorial[i - j + 1]

@@ -106,7 +106,9 @@ def palmer(
         top[0], lower[0] = state[c, 0], state[c, 1]
         run_soil(p, pe, awc, top, lower)
         if mode != GIVEN:
-            floored, spread = fit_climate(p[a:b], pe[a:b], month[a:b], top[a:], lower[a:], awc, table)
+            floored, spread = fit_climate(
+                p[a:b], pe[a:b], month[a:b], top[a:], lower[a:], awc, table
+            )
             if spread < NEGLIGIBLE:
                 status[c] |= FIT_FAILED
                 continue

@@ -20,7 +20,9 @@ def none_above(share: Array, rate: Array, spread: Array) -> Array:
     `spread` is the dispersion index less 1: the one formula is binomial below 0, Poisson at 0
     and negative binomial above.
     """
-    return np.asarray(np.exp(-rate * np.where(spread == 0, share, np.log1p(spread * share) / spread)))
+    return np.asarray(
+        np.exp(-rate * np.where(spread == 0, share, np.log1p(spread * share) / spread))
+    )
 
 
 def count_test(counts: Array, rate: Array, spread: Array) -> Array:
@@ -45,7 +47,12 @@ def count_test(counts: Array, rate: Array, spread: Array) -> Array:
 
 
 def fit_peaks(
-    values: Array, season: Array, complete: Array, threshold: Array, distribution: str, periods: Array
+    values: Array,
+    season: Array,
+    complete: Array,
+    threshold: Array,
+    distribution: str,
+    periods: Array,
 ) -> Cells:
     """Model rows of events, each in its `season`; `complete` (cell, season) marks those that count."""
     excess = np.where(values >= threshold[:, None], values - threshold[:, None], np.nan)

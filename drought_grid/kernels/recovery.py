@@ -35,7 +35,13 @@ def fit_cafec_line(
 
 @jit
 def regression_need(
-    index: Array, month: Array, goal: float, horizon: int, climate: Array, factors: Array, lines: Array
+    index: Array,
+    month: Array,
+    goal: float,
+    horizon: int,
+    climate: Array,
+    factors: Array,
+    lines: Array,
 ) -> Array:
     """The need from each `index` (cell, case), whose horizon opens in `month` (case).
 

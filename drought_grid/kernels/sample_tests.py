@@ -46,7 +46,9 @@ def _halves_differ(values: Array, order: Array) -> tuple[float, float]:
         start = stop
     variance = m * n / 12 * (size + 1 - ties / (size * (size - 1)))
     shift = abs(rank_sum - m * (size + 1) / 2) - 0.5
-    return _two_sided(shift / math.sqrt(variance)) if variance > 0 else np.nan, _smirnov_tail(m, n, gap)
+    return _two_sided(shift / math.sqrt(variance)) if variance > 0 else np.nan, _smirnov_tail(
+        m, n, gap
+    )
 
 
 @jit
@@ -86,7 +88,9 @@ def _all_tests(samples: Array, orders: Array, sizes: Array) -> Array:
         if size >= 4:
             values, order = samples[row][:size], orders[row]
             p[0, row], p[1, row] = _halves_differ(values, order)
-            p[2, row] = _runs(values, (values[order[(size - 1) // 2]] + values[order[size // 2]]) / 2)
+            p[2, row] = _runs(
+                values, (values[order[(size - 1) // 2]] + values[order[size // 2]]) / 2
+            )
             p[3, row] = _serial(values)
     return p
 

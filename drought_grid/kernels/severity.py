@@ -76,7 +76,10 @@ def fit_severities(
     names = NAMES if distribution == "best" else (distribution,)
     fits = [SEVERITY_DISTRIBUTIONS[name].fit(samples) for name in names]
     statistics = np.array(
-        [_statistic(SEVERITY_DISTRIBUTIONS[n], samples, f) for n, f in zip(names, fits, strict=True)]
+        [
+            _statistic(SEVERITY_DISTRIBUTIONS[n], samples, f)
+            for n, f in zip(names, fits, strict=True)
+        ]
     )
     choice = np.where(np.isnan(statistics), np.inf, statistics).argmin(axis=0)
     severity, lower, upper = np.full((3, len(yearly), periods.size), np.nan)
@@ -101,7 +104,9 @@ def fit_severities(
         "severity_upper": np.maximum(upper, severity),
         "distribution": code,
         "anderson_darling": statistic,
-        "fit_accepted": np.where(np.isnan(code), np.nan, statistic <= anderson_darling_limit(dry_years)),
+        "fit_accepted": np.where(
+            np.isnan(code), np.nan, statistic <= anderson_darling_limit(dry_years)
+        ),
         "zero_share": zero_share,
         "status": SHORT_RECORD * short | FIT_FAILED * (~short & np.isnan(code)),
     }

@@ -13,7 +13,9 @@ SCORES = (np.ceil(np.log2(np.arange(20_001) + 2)) - 2).astype(np.int8)
 
 
 @jit
-def find_periods(rain: Array, temperature: Array, periods: Array, sums: Array) -> tuple[int, int, int]:
+def find_periods(
+    rain: Array, temperature: Array, periods: Array, sums: Array
+) -> tuple[int, int, int]:
     """Fill `periods`, latest first. Returns their number, the valid days and the total score.
 
     A period ends on a day whose sum is below all later ones, so one backward pass finds them all.
@@ -50,7 +52,11 @@ def find_all_periods(rain: Array, temperature: Array) -> tuple[Array, Array, Arr
     """Periods as (cell, period, column), latest first; and per cell their number, days and score."""
     cells, size = rain.shape
     periods, sums = np.empty((cells, size // 2 + 1, 6)), np.empty(size + 1, np.int64)
-    found, valid, score = np.zeros(cells, np.int64), np.zeros(cells, np.int64), np.zeros(cells, np.int64)
+    found, valid, score = (
+        np.zeros(cells, np.int64),
+        np.zeros(cells, np.int64),
+        np.zeros(cells, np.int64),
+    )
     for c in range(cells):
         found[c], valid[c], score[c] = find_periods(rain[c], temperature[c], periods[c], sums)
     return periods, found, valid, score

@@ -55,8 +55,9 @@ def fit_gamma(
 
 def exceedance(amount: Array, shape: Array, scale: Array, zero_share: Array) -> Array:
     """The probability of a total at or above `amount`."""
-    chance = np.full(amount.shape, np.nan)
-    special.gammaincc(shape, amount / scale, out=chance, where=np.isfinite(amount))
+    chance, known = np.full(amount.shape, np.nan), np.isfinite(amount)
+    # Not by `where=`, with which SciPy's special functions corrupt memory.
+    chance[known] = special.gammaincc(shape[known], amount[known] / scale[known])
     return np.where(amount <= 0, 1.0, (1 - zero_share) * chance)
 
 

@@ -98,7 +98,9 @@ def fit_climate(
         climate[NORMAL_RAIN, m] = p[m] / count[m]
         climate[NORMAL_PET, m] = pe[m] / count[m]
     for t in range(rain.size):
-        departure[month[t]] += abs(rain[t] - cafec(climate, month[t], pet[t], top[t], lower[t], awc))
+        departure[month[t]] += abs(
+            rain[t] - cafec(climate, month[t], pet[t], top[t], lower[t], awc)
+        )
     floored, weighted = False, 0.0
     for m in range(12):
         typical = departure[m] / count[m]

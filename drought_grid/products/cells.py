@@ -68,7 +68,9 @@ class _Block:
         return tuple(values.reshape(lead + values.shape[1:]) for values in outputs.values())
 
     def _fill(self, rows: Cells, outputs: Cells, part: slice) -> None:
-        cells = {name: np.array(values[part], np.float64, order="C") for name, values in rows.items()}
+        cells = {
+            name: np.array(values[part], np.float64, order="C") for name, values in rows.items()
+        }
         status = outputs["status"][part]
         status[:] = 0
         for name in self.series:
@@ -125,7 +127,9 @@ def map_cells(
     arguments, own_dims = [], []
     for name, variable in inputs.items():
         if lazy and variable.ndim:
-            variable = variable.to_base_variable().chunk({d: chunks.get(d, -1) for d in variable.dims})
+            variable = variable.to_base_variable().chunk(
+                {d: chunks.get(d, -1) for d in variable.dims}
+            )
         # Every argument has core dimensions of its own, since two may differ in length.
         renamed = [dim if dim in dims else f"{name} {dim}" for dim in variable.dims]
         arguments.append(xr.Variable(renamed, variable.data))

@@ -39,7 +39,11 @@ def _frequencies(scpdsi: Array) -> Cells:
     months = np.isfinite(scpdsi).sum(axis=1, keepdims=True)
     shares = np.stack([(classes == k).sum(axis=1) for k in range(len(CLASSES))], axis=1) / months
     dry = np.stack([(scpdsi <= threshold).sum(axis=1) for threshold in THRESHOLDS], axis=1)
-    return {"class_frequency": shares, "drought_months_per_year": 12 * dry / months, "classes": classes}
+    return {
+        "class_frequency": shares,
+        "drought_months_per_year": 12 * dry / months,
+        "classes": classes,
+    }
 
 
 def compute(study: Study) -> xr.Dataset:
@@ -50,7 +54,10 @@ def compute(study: Study) -> xr.Dataset:
     variables = study.map(_frequencies, {"scpdsi": result["scpdsi"]}, {}, FIELDS, coords)
     classes, area = variables.pop("classes"), study.area()
     areas = [need.regional_sum((classes == k) * area, study) for k in range(len(CLASSES))]
-    variables |= {"status": result["status"], "sum_area": xr.Variable.concat(areas, "drought_class")}
+    variables |= {
+        "status": result["status"],
+        "sum_area": xr.Variable.concat(areas, "drought_class"),
+    }
     needs = need.replay(study, outlook, outlook.method, highest=need.IN_DROUGHT)
     study.bytes_per_cell += 32 * len(coords["time"]) * len(outlook.goals) * len(outlook.horizons)
     for name in need.need_fields(""):
@@ -97,7 +104,11 @@ def finish(parts: xr.Dataset) -> xr.Dataset:
     covered = parts["sum_area"].sum("drought_class")
     covered = covered.where(covered > 0)
     share = parts["sum_area"].sel(drought_class=DROUGHT_CLASSES).sum("drought_class") / covered
-    add("drought_area", parts["sum_area"] / covered, Field("", "1", "share of the region in each class"))
+    add(
+        "drought_area",
+        parts["sum_area"] / covered,
+        Field("", "1", "share of the region in each class"),
+    )
     in_drought = Field("", "1", "share of the region with a Sc-PDSI at or below -2")
     add("area_in_drought", share, in_drought)
     field, stamps = dates(timeline, "month of the drought")
@@ -122,7 +133,9 @@ def tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
     if table["month"].dtype.kind == "M":
         table = table.assign(month=table["month"].dt.strftime("%Y-%m"))
     else:
-        table = table.assign(month=[f"{d // 10_000:04.0f}-{d // 100 % 100:02.0f}" for d in table["month"]])
+        table = table.assign(
+            month=[f"{d // 10_000:04.0f}-{d // 100 % 100:02.0f}" for d in table["month"]]
+        )
     order = list(result["area_in_drought"].dims)
     return {"drought_area": area.to_dataframe(order).reset_index(), "widest_droughts": table}
 

@@ -40,17 +40,25 @@ ROUNDING, MOST_PACKING_ERROR = 0.001, 0.02
 def _season(value: Any) -> tuple[str, str]:
     days = [re.fullmatch(r"(\d\d?)-(\d\d?)", str(day).strip()) for day in as_list(value)]
     parts = [(int(day[1]), int(day[2])) for day in days if day]
-    real = all(1 <= m <= 12 and 1 <= d <= max(30, month_length(m - 1, "all_leap")) for m, d in parts)
+    real = all(
+        1 <= m <= 12 and 1 <= d <= max(30, month_length(m - 1, "all_leap")) for m, d in parts
+    )
     if len(days) != 2 or len(parts) != 2 or not real:
-        raise ValueError(f"found {value!r}. Write the first and last day as month-day: [04-01, 09-30]")
+        raise ValueError(
+            f"found {value!r}. Write the first and last day as month-day: [04-01, 09-30]"
+        )
     first, last = (f"{month:02d}-{day:02d}" for month, day in parts)
     return first, last
 
 
 class Thresholds(Options):
-    magnitude: float | None = Option(None, description="In °C·days. Default: the cell's 15% quantile.")
+    magnitude: float | None = Option(
+        None, description="In °C·days. Default: the cell's 15% quantile."
+    )
     duration: float | None = Option(None, description="In days. Default: `min_days`.")
-    temperature: float | None = Option(None, description="In °C. Default: 0.1 under the coolest spell.")
+    temperature: float | None = Option(
+        None, description="In °C. Default: 0.1 under the coolest spell."
+    )
 
 
 class DrySpellOptions(Options):
@@ -62,11 +70,12 @@ class DrySpellOptions(Options):
         SEASON, description="The first and last day, as month-day. It may span New Year."
     )
     thresholds: Thresholds = Option(
-        Thresholds(), description="The `magnitude`, `duration` and `temperature` that a peak must reach."
+        Thresholds(),
+        description="The `magnitude`, `duration` and `temperature` that a peak must reach.",
     )
-    distribution: Annotated[Distribution, one_of(Distribution, dict.fromkeys(PARETO, "generalized_pareto"))] = Option(
-        "weibull", description="The distribution of the excesses."
-    )
+    distribution: Annotated[
+        Distribution, one_of(Distribution, dict.fromkeys(PARETO, "generalized_pareto"))
+    ] = Option("weibull", description="The distribution of the excesses.")
     return_periods: ReturnPeriods = Option(
         list(RETURN_PERIODS), description="In years, above 1 and up to 10,000."
     )
@@ -77,11 +86,15 @@ def _fields() -> Fields:
     for name, units in QUANTITIES.items():
         fields[name] = Field("return_period", units, f"return level of a dry spell's {name}")
     for name in ("duration", "temperature"):
-        fields[f"design_{name}"] = Field("return_period", QUANTITIES[name], f"{name} of the design drought")
+        fields[f"design_{name}"] = Field(
+            "return_period", QUANTITIES[name], f"{name} of the design drought"
+        )
     for name, units in QUANTITIES.items():
         fields |= {
             f"{name}_p_value": Field("test", "1", f"p-value of the tests of {name}"),
-            f"{name}_count_model": categories("", f"model of the yearly count of {name} peaks", COUNT_MODELS),
+            f"{name}_count_model": categories(
+                "", f"model of the yearly count of {name} peaks", COUNT_MODELS
+            ),
             f"{name}_threshold": detail("", units, f"threshold of the {name} peaks"),
             f"{name}_peak_count": detail("", "1", f"number of {name} peaks"),
             f"{name}_yearly_maximum": detail("year", units, f"largest {name} peak of the season"),
@@ -95,8 +108,12 @@ def _seasons(timeline: Timeline, season: tuple[str, str]) -> tuple[Array, Array]
     days = timeline.cut(-margin, timeline.size + margin)
     first, last = (int(day.replace("-", "")) for day in season)
     today = 100 * (days.month_of_year + 1) + days.day_of_month
-    inside = (today >= first) & (today <= last) if first <= last else (today >= first) | (today <= last)
-    years, start, length = np.unique((days.year - (today < first))[inside], return_index=True, return_counts=True)
+    inside = (
+        (today >= first) & (today <= last) if first <= last else (today >= first) | (today <= last)
+    )
+    years, start, length = np.unique(
+        (days.year - (today < first))[inside], return_index=True, return_counts=True
+    )
     start = np.flatnonzero(inside)[start] - margin
     within = (start >= 0) & (start + length <= timeline.size)
     if np.any(~within & (start + length > 0) & (start < timeline.size)):
@@ -131,7 +148,14 @@ def _dry_spells(
         chosen = getattr(options.thresholds, name)
         threshold = defaults[name] if chosen is None else np.full(cells, chosen)
         values = np.where(few[:, None], np.nan, values)
-        fit = fit_peaks(values, season, complete, threshold, options.distribution, np.array(options.return_periods))
+        fit = fit_peaks(
+            values,
+            season,
+            complete,
+            threshold,
+            options.distribution,
+            np.array(options.return_periods),
+        )
         tests = np.vstack([sample_p_values(values), *(fit[f"{test}_p"] for test in FIT_TESTS)])
         results[name], results["status"] = fit["level"], results["status"] | fit["status"]
         results[f"{name}_p_value"] = np.where(fit["status"] & SHORT_RECORD, np.nan, tests).T
@@ -148,7 +172,14 @@ def compute(study: Study) -> xr.Dataset:
     warn_of_extrapolation(options.return_periods, years.size, "dry_spells")
     coords = axes(return_period=options.return_periods, year=years, test=SAMPLE_TESTS + FIT_TESTS)
     results = study.map(
-        _dry_spells, series, {}, _fields(), coords, seasons=seasons, dry_below=_dry_below(study), options=options
+        _dry_spells,
+        series,
+        {},
+        _fields(),
+        coords,
+        seasons=seasons,
+        dry_below=_dry_below(study),
+        options=options,
     )
     results["status"] = joined_status(results["status"], study.rain_status())
     title, season = "Growing-season dry spells", " to ".join(options.season)

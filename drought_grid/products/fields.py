@@ -125,4 +125,6 @@ def joined_status(*parts: xr.Variable) -> xr.Variable:
 def fit_status(bits: xr.Variable) -> xr.Variable:
     """The status to save with a fit. A cell that had no data then has too short a record."""
     kept = (bits & FIT_BITS).where(bits & status.NO_DATA == 0, status.SHORT_RECORD)
-    return xr.Variable(bits.dims, kept.astype(np.int16).data, STATUS_ATTRS | {"role": "calibration"})
+    return xr.Variable(
+        bits.dims, kept.astype(np.int16).data, STATUS_ATTRS | {"role": "calibration"}
+    )

@@ -53,7 +53,9 @@ DURATIONS = tuple(range(1, 13))
 RETURN_PERIODS = (2.0, 5.0, 10.0, 25.0, 50.0, 100.0)
 DEFICIT_FIELDS = {
     "precipitation_deficit": Field(
-        "duration month return_period", "mm", "precipitation deficit of a drought that ends in the month"
+        "duration month return_period",
+        "mm",
+        "precipitation deficit of a drought that ends in the month",
     ),
     "class_precipitation": Field(
         "spi_level month", "mm", "precipitation total at the bound of an SPI class"
@@ -85,7 +87,9 @@ def _fit_fields(dims: str, confidence: float | None) -> Fields:
     curve = f"{dims} return_period"
     fields = {"severity": Field(curve, "1", "drought severity, as the sum of |index|")}
     for side in ("lower", "upper") if confidence else ():
-        fields[f"severity_{side}"] = Field(curve, "1", f"{side} {confidence:.0%} limit of the severity")
+        fields[f"severity_{side}"] = Field(
+            curve, "1", f"{side} {confidence:.0%} limit of the severity"
+        )
     return fields | {
         "distribution": categories(dims, "distribution of the yearly severities", kernel.NAMES),
         "anderson_darling": Field(dims, "1", "Anderson-Darling statistic of the fit"),
@@ -96,10 +100,14 @@ def _fit_fields(dims: str, confidence: float | None) -> Fields:
 
 def _fit(yearly: Array, options: FrequencyOptions) -> Cells:
     periods = np.array(options.return_periods, np.float64)
-    return kernel.fit_severities(yearly, periods, options.distribution, options.confidence, options.seed)
+    return kernel.fit_severities(
+        yearly, periods, options.distribution, options.confidence, options.seed
+    )
 
 
-def _curves(index: Array, threshold: float, january: int, years: int, options: FrequencyOptions) -> Cells:
+def _curves(
+    index: Array, threshold: float, january: int, years: int, options: FrequencyOptions
+) -> Cells:
     durations = np.array(options.durations)
     critical = critical_severity(index, threshold, durations, january, years)
     fit = _fit(critical.reshape(-1, years), options)
@@ -118,7 +126,9 @@ def _cumulative(severity: Array, gamma: Array, durations: Array, scale: int) -> 
     return dict(zip(DEFICIT_FIELDS, results, strict=True))
 
 
-def _logistic(index: Array, rain: Array, severity: Array, own: slice, first_month: int, scale: int) -> Cells:
+def _logistic(
+    index: Array, rain: Array, severity: Array, own: slice, first_month: int, scale: int
+) -> Cells:
     totals = rolling_totals(rain, scale)[:, own]
     results = deficits.logistic_deficit(severity, index, totals, first_month, scale)
     return dict(zip(DEFICIT_FIELDS, results, strict=True))
@@ -130,12 +140,16 @@ def _spi_scale(index: Index) -> int | None:
     return None if scale is None else int(scale)
 
 
-def _deficit(study: Study, index: Index, scale: int, severity: xr.Variable, coords: Variables) -> Variables:
+def _deficit(
+    study: Study, index: Index, scale: int, severity: xr.Variable, coords: Variables
+) -> Variables:
     options = study.options_of(FrequencyOptions)
     if options.deficit == "cumulative":
         gamma, fit = gamma_fit(study, scale)
         others, durations = {"severity": severity, "gamma": gamma}, np.array(options.durations)
-        results = study.map(_cumulative, {}, others, DEFICIT_FIELDS, coords, durations=durations, scale=scale)
+        results = study.map(
+            _cumulative, {}, others, DEFICIT_FIELDS, coords, durations=durations, scale=scale
+        )
         return results | {"status": fit[f"total_{scale}_status"]}
     rain, first = study.cube("precipitation"), index.timeline.first
     return study.map(
@@ -173,7 +187,9 @@ def compute(study: Study) -> xr.Dataset:
             spi_level=deficits.CLASS_BOUNDS,
         )
         fields = _fit_fields("duration", options.confidence) | {
-            "intensity": Field("duration return_period", "1", "drought intensity, as the mean of |index|"),
+            "intensity": Field(
+                "duration return_period", "1", "drought intensity, as the mean of |index|"
+            ),
             "critical_severity": detail("duration year", "1", "largest severity of the year"),
         }
         results = study.map(
@@ -191,8 +207,12 @@ def compute(study: Study) -> xr.Dataset:
         if options.deficit and scale and study.has("precipitation"):
             extra = _deficit(study, index, scale, results["severity"], coords | MONTHS)
             results |= extra | {"status": joined_status(results["status"], extra["status"])}
-        elif options.deficit and "deficit" in options.model_fields_set and study.has("precipitation"):
-            notices.warn(f"frequency: '{index.name}' is not an SPI of known scale, so it has no deficit.")
+        elif (
+            options.deficit and "deficit" in options.model_fields_set and study.has("precipitation")
+        ):
+            notices.warn(
+                f"frequency: '{index.name}' is not an SPI of known scale, so it has no deficit."
+            )
         return results, coords | MONTHS
 
     title = "Drought severity by duration and return period"
@@ -202,19 +222,28 @@ def compute(study: Study) -> xr.Dataset:
 def _add_precipitation(study: Study, precipitation: Data, calibration: Calibration) -> None:
     given = to_monthly(understand(precipitation, "precipitation"), "precipitation")
     rain, covered, wanted = onto(study.frame, given), Timeline.of(given), Timeline.of(study.frame)
-    if rain is None or covered.first > wanted.first or covered.last < wanted.last or rain.ndim > study.frame.ndim:
+    if (
+        rain is None
+        or covered.first > wanted.first
+        or covered.last < wanted.last
+        or rain.ndim > study.frame.ndim
+    ):
         raise InputError(
             f"precipitation ({space.describe(given)}; {covered.span()}) does not cover the index"
             f" ({space.describe(study.frame)}; {wanted.span()}). Pass the data that it was made from."
         )
     study.cubes["precipitation", "monthly"] = rain
-    spis = [i for i in all_indices(study, study.options_of(FrequencyOptions).index) if _spi_scale(i)]
+    spis = [
+        i for i in all_indices(study, study.options_of(FrequencyOptions).index) if _spi_scale(i)
+    ]
     if calibration is not None:
         study.baseline = baseline_of(calibration, study.frame, cut=True)
     elif spis:
         baselines = [baseline_behind(index.values, study.frame) for index in spis]
         if len({(baseline.years, baseline.source) for baseline in baselines}) > 1:
-            raise InputError("The SPIs have different calibrations. Pass one at a time for the deficit.")
+            raise InputError(
+                "The SPIs have different calibrations. Pass one at a time for the deficit."
+            )
         study.baseline = baselines[0]
 
 

@@ -55,7 +55,9 @@ def compute(study: Study) -> xr.Dataset:
         others = {"probability": chance}
         tallies.append(study.map(_tally, {"phdi": phdi}, others, fields, coords, options=options))
     sums = {
-        f"sum_{name}": xr.Variable.concat([need.regional_sum(t[name], study) for t in tallies], "method")
+        f"sum_{name}": xr.Variable.concat(
+            [need.regional_sum(t[name], study) for t in tallies], "method"
+        )
         for name in SUMS
     }
     return study.result(sums, coords, "Hindcast of drought recovery", need.REFERENCES)

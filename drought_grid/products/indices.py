@@ -30,7 +30,9 @@ KIND_BY_NAME = {"palmer": r"p[dhm]di|pdsi|palmer", "standardized": r"(?<![a-z])s
 
 
 def _index_names(value: Any) -> str | list[str]:
-    names = [re.sub(r"^(spe?i)[-_ ]?0*(?=\d)", r"\1_", str(n).strip().lower()) for n in as_list(value)]
+    names = [
+        re.sub(r"^(spe?i)[-_ ]?0*(?=\d)", r"\1_", str(n).strip().lower()) for n in as_list(value)
+    ]
     for name in names or [""]:
         scale = re.fullmatch(r"spe?i_(\d+)", name)
         if name not in (*PALMER_PRODUCT, "input") and not (scale and 1 <= int(scale[1]) <= 120):
@@ -53,7 +55,9 @@ class Index(NamedTuple):
 
     @property
     def kind(self) -> str:
-        named = (kind for kind, known in KIND_BY_NAME.items() if re.search(known, self.name.lower()))
+        named = (
+            kind for kind, known in KIND_BY_NAME.items() if re.search(known, self.name.lower())
+        )
         kind = self.values.attrs.get("index_kind") or next(named, None)
         if kind not in THRESHOLDS:
             raise InputError(
@@ -95,7 +99,9 @@ def over_indices(
     for name, model in {n: v for own, _ in reversed(parts) for n, v in own.items()}.items():
         layers = [own[name] if name in own else xr.full_like(model, np.nan) for own, _ in parts]
         sizes = max(layers, key=lambda layer: layer.ndim).sizes
-        variables[name] = xr.Variable.concat([layer.set_dims(dict(sizes)) for layer in layers], "index")
+        variables[name] = xr.Variable.concat(
+            [layer.set_dims(dict(sizes)) for layer in layers], "index"
+        )
         variables[name].attrs = model.attrs
     return study.result(variables, coords, title, references)
 
@@ -109,13 +115,13 @@ def _arrays(data: Indices, index: Any, default: str) -> tuple[list[Any], bool]:
     names = as_list(index or (timed[0] if len(timed) == 1 else default))
     for name in names:
         if name not in data:
-            raise ConfigError(f"index: the dataset has no '{name}'. Valid values: {', '.join(timed)}.")
+            raise ConfigError(
+                f"index: the dataset has no '{name}'. Valid values: {', '.join(timed)}."
+            )
     return [data[name] for name in names], isinstance(index, list | tuple)
 
 
-def study_of_indices(
-    data: Indices | None, index: Any, kind: str | None, options: Options
-) -> Study:
+def study_of_indices(data: Indices | None, index: Any, kind: str | None, options: Options) -> Study:
     """A study of ready-made indices. `options` gets their names as its `index`."""
     if kind is not None and kind not in get_args(IndexKind):
         raise ConfigError(f"kind: found {kind!r}. Valid values: palmer, standardized.")
@@ -132,7 +138,12 @@ def study_of_indices(
         raise InputError("The list of indices is empty.")
     cubes = align(cubes)
     names = list(cubes) if listed else next(iter(cubes))
-    study = Study(frame_of(cubes.values()), {}, [options.model_copy(update={"index": names})], threads=CPU_COUNT)
+    study = Study(
+        frame_of(cubes.values()),
+        {},
+        [options.model_copy(update={"index": names})],
+        threads=CPU_COUNT,
+    )
     for name, cube in cubes.items():
         study.memo["index_named", name] = Index(name, cube.variable, Timeline.of(cube))
     return study

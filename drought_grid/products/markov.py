@@ -39,17 +39,29 @@ FIELDS = {
     "forecast_class_chained": categories("lead", "chain of likeliest classes (scheme A)", CLASSES),
     "skill": Field("lead", "1", "cross-validated ranked probability skill"),
     "skill_no_change": Field("lead", "1", "ranked probability skill of forecasting no change"),
-    "transition": detail("month from_class to_class", "1", "probability of a move out of the month"),
-    "transition_all_months": detail("from_class to_class", "1", "probability of a move, all months"),
-    "normal_within": detail("lead month drought_class", "1", "probability of being normal within the lead"),
-    "ks_distance": detail("month", "1", "Kolmogorov-Smirnov distance of steady from observed shares"),
-    "ks_accepted": categories("month", "whether steady and observed shares agree at 10%", ("no", "yes"), 0),
+    "transition": detail(
+        "month from_class to_class", "1", "probability of a move out of the month"
+    ),
+    "transition_all_months": detail(
+        "from_class to_class", "1", "probability of a move, all months"
+    ),
+    "normal_within": detail(
+        "lead month drought_class", "1", "probability of being normal within the lead"
+    ),
+    "ks_distance": detail(
+        "month", "1", "Kolmogorov-Smirnov distance of steady from observed shares"
+    ),
+    "ks_accepted": categories(
+        "month", "whether steady and observed shares agree at 10%", ("no", "yes"), 0
+    ),
 }
 for _name, (_units, _text) in PERSISTENCE.items():
     FIELDS[_name] = Field("month drought_class", _units, _text)
     FIELDS[f"{_name}_all_months"] = Field("drought_class", _units, f"{_text}, all months")
     FIELDS[f"empirical_{_name}"] = detail("month drought_class", _units, f"{_text}, as observed")
-    FIELDS[f"empirical_{_name}_all_months"] = detail("drought_class", _units, f"{_text}, as observed in all months")
+    FIELDS[f"empirical_{_name}_all_months"] = detail(
+        "drought_class", _units, f"{_text}, as observed in all months"
+    )
 
 
 class MarkovOptions(Options):
@@ -80,12 +92,15 @@ def _observed(classes: Array, months: Array, first_month: int) -> Cells:
     by_month, pooled = sums / cases, sums.sum(axis=2) / cases.sum(axis=2)
     results = {
         "empirical_steady_probability": months / months.sum(axis=2, keepdims=True),
-        "empirical_steady_probability_all_months": months.sum(axis=1) / months.sum(axis=(1, 2))[:, None],
+        "empirical_steady_probability_all_months": months.sum(axis=1)
+        / months.sum(axis=(1, 2))[:, None],
     }
     kinds = (record.STAY, record.TO_NORMAL, record.RETURN)
     for name, kind in zip(list(PERSISTENCE)[1:], kinds, strict=True):
         results[f"empirical_{name}"] = by_month[kind]
-        results[f"empirical_{name}_all_months"] = pooled[record.WHOLE_RUN if kind == record.STAY else kind]
+        results[f"empirical_{name}_all_months"] = pooled[
+            record.WHOLE_RUN if kind == record.STAY else kind
+        ]
     return results
 
 
@@ -118,7 +133,9 @@ def _markov(index: Array, kind: str, first_month: int, smoothing: float, leads: 
     results |= {
         "transition": matrices,
         "transition_all_months": pooled[:, 0],
-        "normal_within": np.where(known[:, None, None], chain.normal_within(matrices, leads), np.nan),
+        "normal_within": np.where(
+            known[:, None, None], chain.normal_within(matrices, leads), np.nan
+        ),
         "skill": skill,
         "skill_no_change": no_change,
         "ks_distance": distance,
@@ -134,7 +151,9 @@ def _markov(index: Array, kind: str, first_month: int, smoothing: float, leads: 
 def compute(study: Study) -> xr.Dataset:
     options, numbers = study.options_of(MarkovOptions), range(1, len(CLASSES) + 1)
     coords = axes(lead=options.leads, drought_class=numbers, from_class=numbers, to_class=numbers)
-    coords["class_name"] = xr.Variable("drought_class", list(CLASSES), {"long_name": "name of the class"})
+    coords["class_name"] = xr.Variable(
+        "drought_class", list(CLASSES), {"long_name": "name of the class"}
+    )
     issued = {}
 
     def analyse(index: Index) -> tuple[Variables, Variables]:

@@ -50,7 +50,9 @@ CAVEAT = "The probabilities are climatological odds, not weather forecasts."
 
 
 class NeedOptions(Options):
-    horizons: Horizons = Option(list(HORIZONS), description="Months allowed for recovery, up to 24.")
+    horizons: Horizons = Option(
+        list(HORIZONS), description="Months allowed for recovery, up to 24."
+    )
     goals: Goals = Option(DEFAULT_GOALS, description="Names, and the index that each must reach.")
 
     def coords(self) -> Variables:
@@ -178,7 +180,9 @@ def _replay(
         index = np.where(phdi[:, since:] <= min(goal, highest), phdi[:, since:], np.nan)
         for h, horizon in enumerate(horizons):
             if lines is None:
-                need = kernel.balance_need(index, top, lower, month, goal, horizon, awc, climate, factors)
+                need = kernel.balance_need(
+                    index, top, lower, month, goal, horizon, awc, climate, factors
+                )
             else:
                 by_lag = lines.reshape(len(lines), -1, 2, 12)
                 need = kernel.regression_need(index, month, goal, horizon, climate, factors, by_lag)
@@ -222,7 +226,9 @@ def _checked_result(result: xr.Dataset) -> Timeline:
     tables = (name for table in palmer.TABLES for name in palmer.table_fields("scpdsi", table))
     needed = ("scpdsi", "scphdi", "scpdsi_pet", "status", *tables)
     if not isinstance(result, xr.Dataset) or any(name not in result for name in needed):
-        raise InputError("The first argument must be the whole Dataset that scpdsi returned or wrote.")
+        raise InputError(
+            "The first argument must be the whole Dataset that scpdsi returned or wrote."
+        )
     refuse_later_format(result, "The scpdsi result")
     months = month_of_day(*days_of(np.atleast_1d(result["time"].values)))
     start = result.attrs.get("record_start")
@@ -244,7 +250,12 @@ def study_after(
     frame = result["scphdi"].transpose("time", ..., *last)
     given = to_monthly(understand(precipitation, "precipitation"), "precipitation")
     rain, covered = onto(frame, given), Timeline.of(given)
-    if rain is None or covered.first > timeline.first or covered.last < timeline.last or rain.ndim > frame.ndim:
+    if (
+        rain is None
+        or covered.first > timeline.first
+        or covered.last < timeline.last
+        or rain.ndim > frame.ndim
+    ):
         raise InputError(
             f"precipitation ({space.describe(given)}; {covered.span()}) does not cover the scpdsi"
             f" result ({space.describe(frame)}; {timeline.span()}). Pass the data that it was made from."

@@ -33,7 +33,9 @@ class OutlookOptions(need.NeedOptions):
     method: Annotated[need.Method, one_of(need.Method)] = Option(
         "water_balance", description="Run the soil forward, or use the `regression` of `recovery`."
     )
-    since: Annotated[str | None, BeforeValidator(_month, json_schema_input_type=str | int | None)] = Option(
+    since: Annotated[
+        str | None, BeforeValidator(_month, json_schema_input_type=str | int | None)
+    ] = Option(
         None, description="The first month with an outlook, as in `1961-01`. Default: the last."
     )
 

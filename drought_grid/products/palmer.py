@@ -68,7 +68,9 @@ TABLES = {
     },
     "start": {
         "first_top_soil": parameter("", "inch", "water in the top layer before the first month"),
-        "first_lower_soil": parameter("", "inch", "water in the lower layer before the first month"),
+        "first_lower_soil": parameter(
+            "", "inch", "water in the lower layer before the first month"
+        ),
     },
     "soil": {"awc": parameter("", "mm", "available water capacity")},
 }

@@ -114,8 +114,7 @@ def demand(study: Study) -> Variables:
 
 def compute(study: Study) -> xr.Dataset:
     variables = dict(demand(study))
-    kind = next(k for k in ("pet", "temperature_min", "temperature") if study.has(k))
-    time = {"time": study.cubes[kind, "monthly"]["time"].variable}
+    time = {"time": study.months()}
     if "status" not in variables:
         variables = study.map(_as_given, variables, {}, {"pet": PET}, time)
     variables["pet"].attrs["pet_method"] = study.settings["pet_method"]

@@ -1,6 +1,5 @@
 """What it would take to end or ameliorate a drought of a given depth, in any month."""
 
-
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -62,7 +61,9 @@ def compute(study: Study) -> xr.Dataset:
     results = study.map(_recovery, {}, tables, FIELDS, coords, options=options)
     title = "Precipitation needed to end or ameliorate a drought"
     comment = f"month is the first month of the horizon. {need.CAVEAT}"
-    return study.result(results | {"status": status}, coords, title, need.REFERENCES, comment=comment)
+    return study.result(
+        results | {"status": status}, coords, title, need.REFERENCES, comment=comment
+    )
 
 
 def recovery(

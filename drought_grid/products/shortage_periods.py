@@ -66,7 +66,12 @@ def _selyaninov(periods: Array) -> Array:
 
 
 def _shortage(
-    rain: Array, temperature: Array, timeline: Timeline, return_periods: Array, ranks: int, stamps: Array
+    rain: Array,
+    temperature: Array,
+    timeline: Timeline,
+    return_periods: Array,
+    ranks: int,
+    stamps: Array,
 ) -> Cells:
     periods, severity, days, too_dry = kernel.shortage_periods(rain, temperature)
     # Largest first, and the earliest of equals.
@@ -86,7 +91,9 @@ def _shortage(
         "worst_start": stamps[np.nan_to_num(worst[:, kernel.FIRST], nan=-1).astype(np.intp)],
         "event_count": np.isfinite(severity).sum(axis=1) + blank,
         "record_years": years,
-        "ranked_severity": np.pad(severity, [(0, 0), (0, ranks)], constant_values=np.nan)[:, :ranks],
+        "ranked_severity": np.pad(severity, [(0, 0), (0, ranks)], constant_values=np.nan)[
+            :, :ranks
+        ],
         "status": TOO_DRY * too_dry | SHORT_RECORD * (years < return_periods.max()),
     }
 
@@ -121,7 +128,9 @@ def compute(study: Study) -> xr.Dataset:
 
 def event_list(study: Study, points: Mapping[Hashable, Array]) -> pd.DataFrame:
     series, timeline = daily_weather(study)
-    periods, severity, _, _ = kernel.shortage_periods(*(study.rows(v, points) for v in series.values()))
+    periods, severity, _, _ = kernel.shortage_periods(
+        *(study.rows(v, points) for v in series.values())
+    )
     cell, place = np.nonzero(np.isfinite(severity[:, ::-1]))
     found, labels = periods[:, ::-1][cell, place], np.array(timeline.labels())
     first, last = (found[:, column].astype(np.intp) for column in (kernel.FIRST, kernel.LAST))
@@ -141,7 +150,10 @@ def event_list(study: Study, points: Mapping[Hashable, Array]) -> pd.DataFrame:
 
 
 def shortage_periods(
-    precipitation: Data, temperature: Data, *, return_periods: Sequence[float] | float = RETURN_PERIODS
+    precipitation: Data,
+    temperature: Data,
+    *,
+    return_periods: Sequence[float] | float = RETURN_PERIODS,
 ) -> xr.Dataset:
     """Shortage periods from daily data, by the method of cumulative series (Sládek 2001).
 

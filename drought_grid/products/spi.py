@@ -49,11 +49,11 @@ class SpiOptions(StandardizedOptions):
     )
 
 
-def _fit(
-    amount: Array, fitter: Fitter, scale: int, first_month: int, window: slice
-) -> Cells:
+def _fit(amount: Array, fitter: Fitter, scale: int, first_month: int, window: slice) -> Cells:
     required = totals_required(scale, window.start)
-    fit, status = fitter(rolling_totals(amount, scale), first_month, window.start, window.stop, required)
+    fit, status = fitter(
+        rolling_totals(amount, scale), first_month, window.start, window.stop, required
+    )
     short = fewest_years(amount, window.start, window.stop) < MIN_SAMPLE
     fit[short] = np.nan
     return {"fit": fit, "status": np.where(short, SHORT_RECORD, status)}
@@ -70,7 +70,9 @@ def fit_totals(
     def make() -> Variables:
         window = study.window(timeline)
         if window.stop - max(window.start, scale - 1) < 12 * totals_required(scale, window.start):
-            notices.warn(f"The calibration holds too few {scale}-month totals, so their fit is NaN.")
+            notices.warn(
+                f"The calibration holds too few {scale}-month totals, so their fit is NaN."
+            )
         made = study.map(
             _fit,
             {"amount": amount},

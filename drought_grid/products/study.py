@@ -37,7 +37,9 @@ def shared(step: F) -> F:
     def once(study: "Study", *arguments: Hashable) -> Any:
         key = (step.__name__, *arguments)
         if key not in study.memo:
+            outer, study.bytes_per_cell = study.bytes_per_cell, 0
             study.memo[key] = step(study, *arguments)
+            study.shared_bytes[key], study.bytes_per_cell = study.bytes_per_cell, outer
         return study.memo[key]
 
     return cast(F, once)
@@ -71,7 +73,8 @@ class Study:
     used: set[Any] = field(default_factory=set)
     fitted: Variables = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
-    bytes_per_cell: int = 0
+    bytes_per_cell: int = 0  # of what has been computed outside shared steps
+    shared_bytes: dict[Hashable, int] = field(default_factory=dict)
 
     @property
     def cell_dims(self) -> tuple[Hashable, ...]:
@@ -89,10 +92,18 @@ class Study:
         if not self.has(kind):
             hint = HINTS.get(kind, f"Give `{kind}`")
             raise InputError(f"{kind} is needed, but is not among the inputs. {hint}.")
+        if (kind, step) not in self.cubes and step == "monthly":
+            raise InputError(
+                f"The daily record of {kind} is under two months long. Give a longer one."
+            )
         if (kind, step) not in self.cubes:
             raise InputError(f"daily {kind} is needed, but the input is monthly. Give daily data.")
         self.used.add((kind, step))
         return self.cubes[kind, step]
+
+    def months(self) -> xr.Variable:
+        """The time coordinate, which all monthly cubes share."""
+        return next(c for (_, step), c in self.cubes.items() if step == "monthly")["time"].variable
 
     def options_of(self, model: type[T]) -> T:
         self.used.add(model)
@@ -171,7 +182,9 @@ class Study:
     ) -> Variables:
         """The `fields` and a status, from a kernel that is given the cells and the `constants`."""
         if clash := set(coords) & set(self.cell_dims):
-            raise InputError(f"The input has a dimension '{clash.pop()}', as the result will. Rename it.")
+            raise InputError(
+                f"The input has a dimension '{clash.pop()}', as the result will. Rename it."
+            )
         layout = {
             name: ({dim: len(coords[dim]) for dim in own.dims.split()}, np.dtype(own.dtype))
             for name, own in fields.items()
@@ -185,7 +198,9 @@ class Study:
 
     def rows(self, variable: xr.Variable, points: Mapping[Hashable, Array]) -> Array:
         """The series at some points of space, as (point and extra dimensions, time)."""
-        whole = variable.set_dims({"time": variable.sizes["time"], **self.frame.sizes} | variable.sizes)
+        whole = variable.set_dims(
+            {"time": variable.sizes["time"], **self.frame.sizes} | variable.sizes
+        )
         picked = whole.isel({dim: xr.Variable("point", at) for dim, at in points.items()})
         ordered = picked.transpose("point", *(d for d in self.cell_dims if d not in points), "time")
         return np.array(ordered.values.reshape(-1, ordered.shape[-1]), np.float64, order="C")
@@ -196,7 +211,9 @@ class Study:
         """A product's Dataset: `index` and time first, space last, and the CF attributes."""
         last = space.space_dims(self.frame)
         first = ["index", "time", *(dim for dim in self.cell_dims if dim not in last)]
-        marks = {"synthetic": self.frame.attrs["synthetic"]} if "synthetic" in self.frame.attrs else {}
+        marks = (
+            {"synthetic": self.frame.attrs["synthetic"]} if "synthetic" in self.frame.attrs else {}
+        )
         data = {}
         for name, variable in variables.items():
             variable = joined_status(variable) if name == "status" else variable

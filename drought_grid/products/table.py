@@ -43,7 +43,9 @@ PRODUCTS = {
     "spei": Product(spei.SpeiOptions, spei.compute),
     "recovery": Product(recovery.RecoveryOptions, recovery.compute),
     "outlook": Product(outlook.OutlookOptions, outlook.compute),
-    "hindcast": Product(hindcast.HindcastOptions, hindcast.compute, hindcast.finish, hindcast.tables),
+    "hindcast": Product(
+        hindcast.HindcastOptions, hindcast.compute, hindcast.finish, hindcast.tables
+    ),
     "climatology": Product(
         climatology.ClimatologyOptions, climatology.compute, climatology.finish, climatology.tables
     ),
@@ -51,7 +53,11 @@ PRODUCTS = {
     "frequency": Product(frequency.FrequencyOptions, frequency.compute),
     "markov": Product(markov.MarkovOptions, markov.compute),
     "shortage_periods": Product(
-        shortage_periods.ShortageOptions, shortage_periods.compute, event_list=shortage_periods.event_list
+        shortage_periods.ShortageOptions,
+        shortage_periods.compute,
+        event_list=shortage_periods.event_list,
     ),
-    "dry_spells": Product(dry_spells.DrySpellOptions, dry_spells.compute, event_list=dry_spells.event_list),
+    "dry_spells": Product(
+        dry_spells.DrySpellOptions, dry_spells.compute, event_list=dry_spells.event_list
+    ),
 }

@@ -1,0 +1,1 @@
+"""Files out: NetCDF, Zarr, GeoTIFF with styles, and tables."""

@@ -1,0 +1,120 @@
+"""Classes and colours, the same in QGIS, the report and the explorer.
+
+The colours are ColorBrewer's and Paul Tol's schemes that are safe for colour blindness.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from drought_grid import status
+from drought_grid.arrays import Array
+
+
+def _hex(text: str) -> list[str]:
+    return [f"#{colour}" for colour in text.split()]
+
+
+DRY_TO_WET = _hex("543005 8c510a bf812d dfc27d f6e8c3 f5f5f5 c7eae5 80cdc1 35978f 01665e 003c30")
+SEVEN = [DRY_TO_WET[i] for i in (0, 2, 3, 5, 7, 8, 10)]
+BROWNS = _hex("ffffe5 fff7bc fee391 fec44f fe9929 ec7014 cc4c02 993404 662506")
+BLUES = _hex("ffffd9 edf8b1 c7e9b4 7fcdbb 41b6c4 1d91c0 225ea8 253494 081d58")
+DISTINCT = _hex("332288 88ccee 44aa99 117733 999933 ddcc77 cc6677 882255 aa4499")
+MONTH_COLOURS = _hex(
+    "364b9a 4a7bb7 6ea6cd 98cae1 c2e4ef eaeccc feda8b fdb366 f67e4b dd3d2d a50026 6a2c70"
+)
+# The IPCC's (2007) words, and the probability at which each gives way to the next.
+LIKELIHOOD = {
+    "exceptionally unlikely": 0.01,
+    "very unlikely": 0.10,
+    "unlikely": 0.33,
+    "about as likely as not": 0.66,
+    "likely": 0.90,
+    "very likely": 0.99,
+    "virtually certain": 1.0,
+}
+INDEX_CLASSES = {
+    "palmer": {0.5: "incipient", 1: "mild", 2: "moderate", 3: "severe", 4: "extreme"},
+    "standardized": {1: "moderate", 1.5: "severe", 2: "extreme"},
+}
+
+
+class Scale(NamedTuple):
+    bounds: list[float]  # between the classes, so one fewer than the colours
+    colours: list[str]
+    labels: list[str]
+    codes: list[int] | None = None  # the stored value of each class, for a map of categories
+
+
+def likelihood(probability: float) -> str:
+    return next(word for word, top in LIKELIHOOD.items() if probability < top or top == 1)
+
+
+def flag_names(bits: int) -> list[str]:
+    return [name for name, bit in status.BITS.items() if bits & bit]
+
+
+def _picked(colours: Sequence[str], count: int) -> list[str]:
+    return [colours[round(i)] for i in np.linspace(0, len(colours) - 1, count)]
+
+
+def _ranges(bounds: Sequence[float], units: str = "") -> list[str]:
+    between = [f"{low:g} to {high:g}" for low, high in pairwise(bounds)]
+    return [f"{text}{units}" for text in (f"≤ {bounds[0]:g}", *between, f"> {bounds[-1]:g}")]
+
+
+def _index_scale(kind: str) -> Scale:
+    sizes, degrees = list(INDEX_CLASSES[kind]), list(INDEX_CLASSES[kind].values())
+    bounds = [-size for size in sizes[::-1]] + sizes
+    words = [f"{d} drought" for d in degrees[::-1]] + ["near normal"]
+    words += [f"{d} wet spell" for d in degrees]
+    labels = [f"{word} ({span})" for word, span in zip(words, _ranges(bounds), strict=True)]
+    return Scale(bounds, DRY_TO_WET if kind == "palmer" else SEVEN, labels)
+
+
+def _categories(codes: list[int], labels: list[str], colours: Sequence[str]) -> Scale:
+    bounds = [(low + high) / 2 for low, high in pairwise(codes)]
+    return Scale(bounds, [colours[i % len(colours)] for i in range(len(codes))], labels, codes)
+
+
+def _round_bounds(values: Array) -> list[float]:
+    """Up to eight round numbers that divide the bulk of the values."""
+    low, high = np.quantile(values, [0.01, 0.99]) if values.size else (0, 1)
+    if high - low <= 1e-5 * abs(high):
+        return [float(f"{high:.3g}")]
+    power = 10 ** np.floor(np.log10((high - low) / 8))
+    step = next(n * power for n in (1, 2, 2.5, 5, 10) if (high - low) / (n * power) < 8)
+    multiples = np.arange(np.floor(low / step) + 1, np.ceil(high / step))
+    return [float(f"{multiple * step:.8g}") for multiple in multiples]
+
+
+def scale_of(variable: xr.DataArray, values: Array) -> Scale:
+    """The classes of a result's variable. Its `values` set them where no custom does."""
+    name, attrs = str(variable.name), variable.attrs
+    values = np.asarray(values[np.isfinite(values)])
+    if attrs.get("index_kind") in INDEX_CLASSES:
+        return _index_scale(attrs["index_kind"])
+    if "flag_masks" in attrs:
+        codes = [int(code) for code in np.union1d(values, [0, status.NO_DATA])]
+        labels = [", ".join(flag_names(code)) or "no flag" for code in codes]
+        return _categories(codes, labels, ["#f5f5f5", "#bbbbbb", *DISTINCT * len(codes)])
+    if "flag_values" in attrs:
+        labels = [word.replace("_", " ") for word in attrs["flag_meanings"].split()]
+        colours = SEVEN[::-1] if "normal" in labels else DISTINCT
+        codes = [int(code) for code in attrs["flag_values"]]
+        return _categories(codes, labels, MONTH_COLOURS if len(codes) == 12 else colours)
+    if name in ("probability", "drought_probability", "forecast_probability"):
+        bounds = list(LIKELIHOOD.values())[:-1]
+        labels = [f"{w} ({span})" for w, span in zip(LIKELIHOOD, _ranges(bounds), strict=True)]
+        return Scale(bounds, _picked(BLUES if name == "probability" else BROWNS, 7), labels)
+    if variable.dtype.kind == "M" or "date_format" in attrs:
+        years = sorted({int(year) for year in _round_bounds(values // 10_000)})
+        labels = [f"before {years[0]}", *(f"from {year}" for year in years)]
+        return Scale([year * 1e4 for year in years], _picked(BLUES, len(labels)), labels)
+    bounds = [0.01, 0.05, 0.1] if name.endswith("p_value") else _round_bounds(values)
+    units = "" if attrs.get("units", "1") == "1" else f" {attrs['units']}"
+    colours = BLUES if name.startswith("skill") or name.endswith("p_value") else BROWNS
+    return Scale(bounds, _picked(colours, len(bounds) + 1), _ranges(bounds, units))
