@@ -115,9 +115,7 @@ def init(
 
 @app.command()
 def demo(
-    out: Annotated[
-        Path, typer.Option(metavar="DIR", help="For its config, inputs and results.")
-    ] = Path("demo"),
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: demo, or demo_daily.")] = None,
     daily: Annotated[
         bool, typer.Option("--daily", help="The daily products, on a smaller grid.")
     ] = False,
@@ -126,6 +124,7 @@ def demo(
     quiet: Quiet = False,
 ) -> None:
     """Make a synthetic climate of CARPATCLIM's shape, and run on it."""
+    out = out or Path("demo_daily" if daily else "demo")
     with _exit_status():
         from drought_grid.pipeline.demo import prepare
 

@@ -1,0 +1,35 @@
+"""The report's figures. Each function takes a result and returns a Matplotlib figure.
+
+A `site` is (lat, lon) or a station's name. Without one, a figure shows the median of all cells,
+or the middle cell where a median would mean nothing.
+"""
+
+from drought_grid.report.curves import (
+    class_frequency,
+    drought_area,
+    dry_spells,
+    forecast,
+    outlook,
+    recovery,
+    recovery_by_month,
+    reliability,
+    series,
+    severity_curves,
+    shortage_periods,
+)
+from drought_grid.report.maps import maps
+
+__all__ = [
+    "class_frequency",
+    "drought_area",
+    "dry_spells",
+    "forecast",
+    "maps",
+    "outlook",
+    "recovery",
+    "recovery_by_month",
+    "reliability",
+    "series",
+    "severity_curves",
+    "shortage_periods",
+]

@@ -1,0 +1,1 @@
+"""Results for the eye: figures, the HTML report and the notebook explorer."""

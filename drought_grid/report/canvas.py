@@ -1,0 +1,64 @@
+"""What all figures share."""
+
+import io
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from drought_grid.arrays import Array
+from drought_grid.timeline import Timeline
+
+WIDTH, DPI = 10.0, 100
+
+
+class Picture(Figure):
+    """A Matplotlib figure that shows itself in a notebook, without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        stream = io.BytesIO()
+        self.savefig(stream, format="png", dpi=DPI)
+        return stream.getvalue()
+
+
+def plain(text: Any) -> str:
+    """So that Matplotlib takes no name for a formula."""
+    return str(text)[:120].replace("$", r"\$")
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def panels(
+    data: xr.DataArray | xr.Dataset, title: str, rows: int, columns: int, height: float, **shared: Any
+) -> tuple[Picture, Any]:
+    figure = Picture(figsize=(WIDTH, height * rows + 0.5), layout="constrained")
+    mark = "SYNTHETIC data: " if "synthetic" in data.attrs else ""
+    figure.suptitle(plain(mark + sentence(title)), x=0.01, ha="left", fontweight="bold")
+    axes = figure.subplots(rows, columns, squeeze=False, **shared)
+    for panel in axes.flat:
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def quantity(name: str, variable: xr.DataArray) -> str:
+    units = variable.attrs.get("units", "1").replace("degC", "°C").replace("percent", "%")
+    units = {"month": "months", "day": "days", "year": "years", "°C day": "°C·days"}.get(units, units)
+    return name if units == "1" else f"{name} ({units})"
+
+
+def years_of(data: xr.DataArray | xr.Dataset) -> Array:
+    """The middle of each month as a fraction of its year, which suits every calendar."""
+    return np.asarray((Timeline.of(data).months + 0.5) / 12)
+
+
+def return_period_axis(panel: Any, periods: Iterable[float]) -> None:
+    low, high = min(periods := list(periods)), max(periods)
+    ticks = [n * 10**k for k in range(-1, 5) for n in (1, 2, 5) if low / 1.1 <= n * 10**k <= high * 1.1]
+    panel.set_xscale("log")
+    panel.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+    panel.minorticks_off()
+    panel.set_xlabel("return period (years)")
