@@ -115,7 +115,9 @@ def init(
 
 @app.command()
 def demo(
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: demo, or demo_daily.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Default: demo, or demo_daily.")
+    ] = None,
     daily: Annotated[
         bool, typer.Option("--daily", help="The daily products, on a smaller grid.")
     ] = False,

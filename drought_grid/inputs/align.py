@@ -152,7 +152,8 @@ def _share_time(cubes: Cubes, period: tuple[int, int] | None) -> Cubes:
     low, high = (12 * period[0], 12 * period[1] + 11) if period else (-np.inf, np.inf)
     if len({(max(line.months[0], low), min(line.months[-1], high)) for line in lines.values()}) > 1:
         notices.warn(
-            f"The periods differ: {spans}. Only {month_label(first)} to {month_label(last)} is used."
+            f"The periods differ: {spans}. Only {month_label(first)} to"
+            f" {month_label(last)} is used."
         )
     cut = {}
     for kind, line in lines.items():

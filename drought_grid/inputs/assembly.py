@@ -90,8 +90,8 @@ def _check_sample(
 
 def _from_dask(layer: Layer, timeline: Timeline, claim: plausibility.Claim | None) -> Any:
     """The same cleaning as a Stack's, as Dask tasks. The units are checked when they run."""
-    import dask
     import dask.array as da
+    from dask.delayed import delayed
 
     if np.unique(layer.steps).size < layer.steps.size:
         raise InputError(f"{layer.piece.origin} has duplicate time steps. Drop them first.")
@@ -111,9 +111,7 @@ def _from_dask(layer: Layer, timeline: Timeline, claim: plausibility.Claim | Non
         strides = [
             slice(None, None, max(n // plausibility.SAMPLED_CELLS, 1)) for n in sample.shape[1:]
         ]
-        verdict = dask.delayed(_check_sample)(
-            sample[:, *strides], factors[cut], layer.cleaning, claim
-        )
+        verdict = delayed(_check_sample)(sample[:, *strides], factors[cut], layer.cleaning, claim)
         values = values.map_blocks(_guarded, verdict, meta=meta)
     if not np.array_equal(layer.steps, np.arange(timeline.size)):
         labelled = xr.DataArray(values, {"time": layer.steps}, ("time", *layer.dims))

@@ -237,7 +237,8 @@ def frame_of(
             coords[renames[dim]] = xr.Variable([renames[dim]], values, {"long_name": str(dim)})
     if "lat" in coords and np.any(np.abs(coords["lat"].values) > 90.001):
         raise InputError(
-            f"{origin}: latitudes reach {np.nanmax(np.abs(coords['lat'].values)):g}. If the axes are"
+            f"{origin}: latitudes reach {np.nanmax(np.abs(coords['lat'].values)):g}. If"
+            " the axes are"
             " projected, give `crs:`; if they are swapped, write `dimensions: {y: NAME, x: NAME}`."
         )
     order = [dim for dim in dims if dim not in last] + last

@@ -1,4 +1,4 @@
-"""What the indices are measured against: calibration years, or parameters that were fitted earlier."""
+"""What the indices are measured against: calibration years, or parameters fitted earlier."""
 
 import os
 from collections.abc import Sequence
@@ -93,7 +93,7 @@ def baseline_of(calibration: Calibration, like: xr.DataArray, cut: bool = False)
     return Baseline((first, last), placed, source)
 
 
-def baseline_behind(result: xr.Dataset | xr.DataArray, like: xr.DataArray) -> Baseline:
+def baseline_behind(result: xr.Dataset | xr.Variable, like: xr.DataArray) -> Baseline:
     """The baseline on which an earlier result was computed."""
     years = result.attrs.get("calibration_years")
     years = None if years is None else (int(years[0]), int(years[1]))

@@ -26,7 +26,8 @@ DAYS_PER = {"day": 1, "d": 1, "hour": 1 / 24, "hr": 1 / 24, "h": 1 / 24, "minute
 DAYS_PER |= {"min": 1 / 1440, "second": 1 / 86400, "sec": 1 / 86400, "": 1 / 86400}
 DAYS_PER |= {"millisecond": 1e-3 / 86400, "microsecond": 1e-6 / 86400, "nanosecond": 1e-9 / 86400}
 SINCE = re.compile(
-    r"\s*([a-z]+)\s+since\s+(\d{1,4})(?:-(\d{1,2}))?(?:-(\d{1,2}))?(?:[ t]+(\d{1,2})(?::(\d{1,2}))?)?"
+    r"\s*([a-z]+)\s+since\s+(\d{1,4})(?:-(\d{1,2}))?(?:-(\d{1,2}))?"
+    r"(?:[ t]+(\d{1,2})(?::(\d{1,2}))?)?"
 )
 # A stamp this close before midnight is midnight with a rounding error.
 SLACK = 10 / 1440

@@ -55,7 +55,8 @@ def open_dataset(file: DataFile, group: str | None = None) -> xr.Dataset:
                 groups = _groups(file.path)
                 if len(groups) > 1 and "Grid" not in groups:
                     raise InputError(
-                        f"{file.origin} has the groups {names.listing(groups)}. Write `group: NAME`."
+                        f"{file.origin} has the groups {names.listing(groups)}. Write"
+                        " `group: NAME`."
                     )
                 group = "Grid" if "Grid" in groups else next(iter(groups), None)
                 dataset = xr.open_dataset(file.path, group=group, **how)

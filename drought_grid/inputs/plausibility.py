@@ -47,7 +47,7 @@ def sample_rows(size: int, step: str, most: int) -> Array:
 
 
 def sample(layers: list[Layer], step: str) -> tuple[Array, Array]:
-    """Raw and converted values as (time, cell), read at little cost however the files are chunked."""
+    """Raw and converted values as (time, cell), read cheaply however the files are chunked."""
     chosen = [layers[i] for i in sample_rows(len(layers), "monthly", SAMPLED_FILES)]
     sizes = [order.size for order in layers[0].order]
     raws, converted = [], []
@@ -77,7 +77,8 @@ def shown(raw: Array) -> str:
     values = raw[(raw > -90) & (raw < 1e19)]
     if not values.size:
         return "The values sampled are all missing"
-    return f"The values run from {values.min():.4g} to {values.max():.4g}, with a mean of {values.mean():.4g}"
+    span = f"{values.min():.4g} to {values.max():.4g}"
+    return f"The values run from {span}, with a mean of {values.mean():.4g}"
 
 
 def _doubt(values: Array, claim: Claim) -> tuple[str, bool] | None:

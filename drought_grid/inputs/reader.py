@@ -145,7 +145,7 @@ def read(
     if isinstance(source, xr.DataArray | xr.Dataset):
         pieces = _array_pieces(source, kind, spec, crs)
     else:
-        paths = [source] if isinstance(source, str | os.PathLike) else source
+        paths: Any = [source] if isinstance(source, str | os.PathLike) else source
         files = Unpacker().files(expand([os.fspath(path) for path in paths], Path(), kind))
         pieces = open_pieces(files, kind, spec, crs)
     if kind == "awc":

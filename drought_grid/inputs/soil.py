@@ -52,7 +52,8 @@ def soil_map(pieces: list[Piece], spec: Reading) -> xr.DataArray:
     if not text and sample.size and np.median(sample) > SURELY_MM:
         text = "mm"
         notices.warn(
-            f"awc: {piece.origin} has no units. {plausibility.shown(sample)}, so they are taken as mm."
+            f"awc: {piece.origin} has no units. {plausibility.shown(sample)}, so they are"
+            " taken as mm."
         )
     unit = units.parse(text, "awc")
     usual = np.median(sample) * unit.factor if unit and sample.size else DEFAULT_AWC
@@ -138,7 +139,8 @@ def _placed(values: Array, soil: xr.DataArray, like: xr.DataArray, same: bool) -
         if not np.any(holder >= 0) and not np.any(beneath >= 0):
             raise InputError(
                 f"awc: the soil map ({space.describe(soil)}) does not reach the climate data"
-                f" ({space.describe(like)}). Give a map of this region, or a constant such as 150 mm."
+                f" ({space.describe(like)}). Give a map of this region, or a constant"
+                " such as 150 mm."
             )
         awc = np.where(count > 0, total / np.maximum(count, 1), np.append(values, np.nan)[beneath])
     holes, valid = np.isnan(awc), np.isfinite(values)
@@ -183,10 +185,10 @@ def on_cells(soil: xr.DataArray, cube: xr.DataArray) -> tuple[xr.Variable, xr.Va
     if soil.chunks is None:
         both = _placed(soil.values, frame, like, order is not None)
     else:
-        import dask
         import dask.array as da
+        from dask.delayed import delayed
 
-        task = dask.delayed(_placed)(soil.data, frame, like, order is not None)
+        task = delayed(_placed)(soil.data, frame, like, order is not None)
         both = da.from_delayed(task, (2, *like.shape), np.float64)
     return xr.Variable(dims, both[0]), xr.Variable(dims, both[1] > 0)
 

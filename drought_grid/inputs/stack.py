@@ -132,6 +132,7 @@ class Stack(LazyArray):
                             dict.fromkeys([other.piece.origin, layer.piece.origin])
                         )
                         raise InputError(
-                            f"{origins}: {self.timeline.labels()[step]} is given twice (a duplicate),"
+                            f"{origins}: {self.timeline.labels()[step]} is given twice"
+                            " (a duplicate),"
                             f" with values that disagree by up to {np.nanmax(gap):.4g}. Remove one."
                         )

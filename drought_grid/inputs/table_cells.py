@@ -47,7 +47,9 @@ MISSING = {
     "x",
 }
 TRACE = {"t", "tr", "trace", "ip"}
-TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "—": "-", "\xa0": " ", "\u202f": " ", "’": "'"})
+TYPOGRAPHY: dict[int, Any] = str.maketrans(
+    {"−": "-", "–": "-", "—": "-", "\xa0": " ", "\u202f": " ", "’": "'"}
+)
 TYPOGRAPHY |= str.maketrans("", "", "\ufeff\u200b\u200e\u200f\x1a")
 
 

@@ -110,7 +110,7 @@ def column_days(
             calendar,
         ),
     }
-    if order is None and not np.array_equal(*readings.values(), equal_nan=True):
+    if order is None and not np.array_equal(readings["dmy"], readings["mdy"], equal_nan=True):
         faults = {name: int(np.isnan(days).sum()) for name, days in readings.items()}
         order = min(faults, key=lambda name: faults[name])
         if not any(faults.values()):

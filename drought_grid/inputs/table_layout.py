@@ -83,7 +83,7 @@ def _key_column(rows: list[Row], origin: str, spec: Reading) -> tuple[int, bool]
             for row in rows[:60]
             for c in row.cells[position : position + 1]
         )
-        named = named or spec.date is not None and spec.date[0] == str(position + 1)
+        named = named or (spec.date is not None and spec.date[0] == str(position + 1))
         for dated, test in ((True, date_parts), (False, _is_year)):
             found = [cell for cell in cells if test(cell)]
             if len(found) > 0.5 * sum(any(map(is_value, row.cells)) for row in sample):
@@ -136,7 +136,7 @@ def _header(above: list[Row], data: list[Row], key: int, spaced: bool) -> list[s
             else False
         )
         if len(filled) == width - 1 == len(cells) and (
-            key == 0 and width > 12 or key > 0 and data[0].cells[0] == "1"
+            (key == 0 and width > 12) or (key > 0 and data[0].cells[0] == "1")
         ):
             cells = ["", *cells]  # R leaves the row names without a heading
         if spaced and len(cells) != width and not (len(cells) > 12 and width > 12):
@@ -200,7 +200,8 @@ def read_table(file: DataFile, spec: Reading) -> Table:
                 " Correct it, or remove the line."
             )
         notices.warn(
-            f"{file.origin}, line {row.line} has no date, and is left out: {' '.join(row.cells)[:50]}"
+            f"{file.origin}, line {row.line} has no date, and is left out:"
+            f" {' '.join(row.cells)[:50]}"
         )
     header = _header(rows[:first], data, key, separator == " ")
     if header and key < len(header) and re.match(r"\d", header[key]):
@@ -276,7 +277,8 @@ def _date_columns(table: Table, spec: Reading) -> dict[str, int]:
         ]
         if not months:
             raise InputError(
-                f"{table.origin}: no column of months was found among {names.listing(table.header)}."
+                f"{table.origin}: no column of months was found among"
+                f" {names.listing(table.header)}."
                 " Name the date columns, as in `date: [year, month, day]`."
             )
         columns["month"] = months[0]

@@ -70,7 +70,8 @@ def _choose_columns(table: Table, taken: list[int], kind: str, spec: Reading) ->
     ):
         return columns
     raise InputError(
-        f"{table.origin}: it is not clear which column is {kind}, among {names.listing(table.header, 30)}."
+        f"{table.origin}: it is not clear which column is {kind}, among"
+        f" {names.listing(table.header, 30)}."
         " Write `variable: NAME` for this input, or `variable: '*'` if each column is a station."
     )
 
@@ -165,8 +166,10 @@ def _piece(records: Records, frame: xr.DataArray, spec: Reading) -> Piece:
         twins = kept[(row == row[first]) & (column == column[first])]
         day = Timeline("daily", spec.calendar or "standard", int(stamps[row[first]]), 1).labels()[0]
         raise InputError(
-            f"{records.table.origin}, lines {names.listing(records.lines[twins], 3)}: {day} is given"
-            " more than once (a duplicate), with values that disagree. Remove one; or if the rows are"
+            f"{records.table.origin}, lines {names.listing(records.lines[twins], 3)}:"
+            f" {day} is given"
+            " more than once (a duplicate), with values that disagree. Remove one; or if"
+            " the rows are"
             " different stations or days, name those columns with `station:` or `date:`."
         )
     time = Stamps(stamps + SLACK, spec.calendar or "standard")

@@ -14,7 +14,7 @@ BLOCK_YEARS = 5
 def count_classes(
     classes: Array, first_month: int, skip_from: int, skip_to: int
 ) -> tuple[Array, Array]:
-    """Transitions (cell, month, from, to) and months (cell, month, class), outside a skipped range."""
+    """Transitions (cell, month, from, to) and months (cell, month, class), but for a range."""
     cells, size = classes.shape
     moves, months = np.zeros((cells, 12, CLASSES, CLASSES)), np.zeros((cells, 12, CLASSES))
     for c in range(cells):
@@ -96,7 +96,7 @@ def add_scores(
 def cross_validated_skill(
     classes: Array, first_month: int, smoothing: float, leads: Array
 ) -> tuple[Array, Array]:
-    """Ranked probability skill (cell, lead) of the chain and of "no change", five years held out."""
+    """Ranked probability skill (cell, lead) of the chain and of "no change", out of sample."""
     size = classes.shape[1]
     scores = np.zeros((3, len(classes), leads.max()))
     for block in range(-first_month, size, 12 * BLOCK_YEARS):

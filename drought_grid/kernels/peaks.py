@@ -54,7 +54,7 @@ def fit_peaks(
     distribution: str,
     periods: Array,
 ) -> Cells:
-    """Model rows of events, each in its `season`; `complete` (cell, season) marks those that count."""
+    """Model rows of events, each in its `season`; `complete` (cell, season) marks the usable."""
     excess = np.where(values >= threshold[:, None], values - threshold[:, None], np.nan)
     cell, event = np.nonzero(np.isfinite(excess))
     year = season[cell, event].astype(np.intp)

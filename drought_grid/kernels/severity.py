@@ -65,7 +65,7 @@ def _bounds(
 def fit_severities(
     yearly: Array, periods: Array, distribution: str, confidence: float | None, seed: int
 ) -> Cells:
-    """Fit each row of yearly severities, in which NaN is a missing year and 0 one without drought."""
+    """Fit each row of yearly severities: NaN is a missing year, and 0 one without drought."""
     years, dry_years = np.isfinite(yearly).sum(axis=1), (yearly > 0).sum(axis=1)
     zero_share = 1 - dry_years / years
     samples = np.sort(np.where(yearly > 0, yearly, np.nan))

@@ -49,7 +49,7 @@ def find_periods(
 
 @jit
 def find_all_periods(rain: Array, temperature: Array) -> tuple[Array, Array, Array, Array]:
-    """Periods as (cell, period, column), latest first; and per cell their number, days and score."""
+    """Periods as (cell, period, column), latest first; and each cell's count, days and score."""
     cells, size = rain.shape
     periods, sums = np.empty((cells, size // 2 + 1, 6)), np.empty(size + 1, np.int64)
     found, valid, score = (

@@ -102,7 +102,8 @@ def layout_of(
     variables = {}
     for name, variable in result.data_vars.items():
         sizes = {dim: header.sizes.get(dim, size) for dim, size in variable.sizes.items()}
-        attrs, dtype, fill = dict(variable.attrs), variable.dtype, None
+        attrs, dtype = dict(variable.attrs), variable.dtype
+        fill: Any = None
         if dtype.kind == "M":
             attrs, dtype, fill = attrs | DATE_ATTRS, np.dtype("int32"), NO_DATE
         elif "date_format" in attrs or dtype.kind == "f":

@@ -36,6 +36,8 @@ LIKELIHOOD = {
     "very likely": 0.99,
     "virtually certain": 1.0,
 }
+SPOKEN_UNITS = {"1": "", "degC": "°C", "degC day": "°C·days", "percent": "%"}
+SPOKEN_UNITS |= {"day": "days", "month": "months", "year": "years"}
 INDEX_CLASSES = {
     "palmer": {0.5: "incipient", 1: "mild", 2: "moderate", 3: "severe", 4: "extreme"},
     "standardized": {1: "moderate", 1.5: "severe", 2: "extreme"},
@@ -55,6 +57,11 @@ def likelihood(probability: float) -> str:
 
 def flag_names(bits: int) -> list[str]:
     return [name for name, bit in status.BITS.items() if bits & bit]
+
+
+def spoken_units(variable: xr.DataArray) -> str:
+    units = str(variable.attrs.get("units", ""))
+    return SPOKEN_UNITS.get(units, units)
 
 
 def _picked(colours: Sequence[str], count: int) -> list[str]:
@@ -115,6 +122,6 @@ def scale_of(variable: xr.DataArray, values: Array) -> Scale:
         labels = [f"before {years[0]}", *(f"from {year}" for year in years)]
         return Scale([year * 1e4 for year in years], _picked(BLUES, len(labels)), labels)
     bounds = [0.01, 0.05, 0.1] if name.endswith("p_value") else _round_bounds(values)
-    units = "" if attrs.get("units", "1") == "1" else f" {attrs['units']}"
+    units = f" {spoken_units(variable)}".rstrip()
     colours = BLUES if name.startswith("skill") or name.endswith("p_value") else BROWNS
     return Scale(bounds, _picked(colours, len(bounds) + 1), _ranges(bounds, units))

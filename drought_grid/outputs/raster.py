@@ -114,7 +114,7 @@ def _around(lat: Array, lon: Array, pixel: tuple[float, float], reach: Array | N
     raster = Raster(GEOGRAPHIC, *corner, pixel, source, points if reach is None else None)
     pixels = space.unit_vectors(*np.meshgrid(*raster.centres(), indexing="ij"))
     distance, nearest = KDTree(np.nan_to_num(points, nan=9)).query(pixels)
-    source.flat = nearest if reach is None else np.where(distance <= reach[nearest], nearest, -1)
+    source.flat[:] = nearest if reach is None else np.where(distance <= reach[nearest], nearest, -1)
     return raster
 
 

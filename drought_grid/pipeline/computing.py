@@ -153,8 +153,10 @@ class _Results:
                     partial.assign({n: partial[n].copy(data=v) for n, v in computed.sums.items()})
                 )
                 regional = {str(n): result[n].values for n in result.data_vars if n not in partial}
-                for writer in filter(None, (self.files.get(name), self.stores.get(name))):
-                    writer.write({}, regional)
+                if name in self.files:
+                    self.files[name].write({}, regional)
+                if name in self.stores:
+                    self.stores[name].write({}, regional)
         for writer in self.files.values():
             writer.close()
 
@@ -169,7 +171,7 @@ def compute(
     staged = plan.staged(products, folder.scratch, block=list(shape.values())[-1])
     findings = _read_inputs(sources, staged, memory, monitor)
     rain, weights = findings.get("precipitation"), space.area_weights(sources.frame)
-    negative, weights = rain and rain.negative, weights / weights.mean()
+    negative, weights = rain.negative if rain else None, weights / weights.mean()
     filled = {kind for kind, source in config.inputs.series.items() if source.fill}
     with ExitStack() as stack, monitor.stage("computing", len(tiles)) as advance:
         results = _Results(plan, products, folder, shape, stack)

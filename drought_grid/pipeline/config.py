@@ -239,7 +239,7 @@ class Config(Options):
     sites: Annotated[dict[str, Site], BeforeValidator(lambda given: given or {})] = Field(
         {}, description="Names, each with `lat` and `lon`."
     )
-    products: Annotated[Products, BeforeValidator(_listed)]  # type: ignore[valid-type]
+    products: Annotated[Products, BeforeValidator(_listed)]
     output: Output = Output()
     compute: Compute = Compute()
 
@@ -261,7 +261,8 @@ class Config(Options):
 def _validated(data: Any, origin: str, lines: dict[KeyPath, int]) -> Config:
     if not isinstance(data, Mapping):
         raise ConfigError(
-            f"{origin} must hold the keys `inputs` and `products`. `drought-grid init FILE` writes a config."
+            f"{origin} must hold the keys `inputs` and `products`. `drought-grid init FILE`"
+            " writes a config."
         )
     try:
         return Config.model_validate(dict(data))

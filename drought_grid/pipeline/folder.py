@@ -1,6 +1,6 @@
 """The output folder: one run at a time, files that appear whole, and nothing lost that is not ours.
 
-Files are made under `.drought-grid/scratch` and then renamed into place. `.drought-grid/ledger.json`
+Files are made under `.drought-grid/scratch` and then renamed into place. `ledger.json` beside it
 lists the files that runs wrote, and what each product was made from.
 """
 
@@ -156,7 +156,7 @@ class Folder:
 
 @contextmanager
 def claimed(path: Path) -> Iterator[Folder]:
-    """The folder, locked and with an empty scratch. If it is new and nothing is published, it goes again."""
+    """The folder, locked and with an empty scratch. A new one that stays empty is removed."""
     hidden = path / HIDDEN
     created = [folder for folder in (hidden, *hidden.parents) if not folder.exists()]
     lock = FileLock(hidden / "lock", timeout=0)

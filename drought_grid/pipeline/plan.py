@@ -228,7 +228,8 @@ def plan_of(config: Config, sources: Sources) -> Plan:
             n for trial in plan.trials.values() for n in mapped_variables(trial.result)
         )
         raise ConfigError(
-            f"output.geotiff_variables: no listed product maps '{unknown[0]}'. Valid values: {listing(usual, 60)}."
+            f"output.geotiff_variables: no listed product maps '{unknown[0]}'. Valid values:"
+            f" {listing(usual, 60)}."
         )
     for kind in sources.cubes.keys() - {kind for kind, _ in plan.wanted(list(plan.trials))}:
         notices.note(f"{kind}: no listed product uses it")

@@ -87,7 +87,7 @@ def _pool_on(client: Any, workers: int) -> Pool:
 @contextmanager
 def _cluster(scheduler: str, workers: int, scratch: Path) -> Iterator[Pool]:
     import distributed
-    from distributed.comm import CommClosedError
+    from distributed.comm.core import CommClosedError
 
     with ExitStack() as stack:
         address: Any = scheduler

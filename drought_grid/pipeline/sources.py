@@ -74,7 +74,8 @@ def _sites(config: Config, frame: xr.DataArray) -> Points | None:
         nearest.append(int(distance.argmin()))
         if distance.min() > reach[nearest[-1]]:
             raise ConfigError(
-                f"sites: '{name}' (lat {site.lat:g}, lon {site.lon:g}) lies outside the data, which cover"
+                f"sites: '{name}' (lat {site.lat:g}, lon {site.lon:g}) lies outside the"
+                " data, which cover"
                 f" latitudes {np.nanmin(where[0]):g} to {np.nanmax(where[0]):g} and longitudes"
                 f" {np.nanmin(where[1]):g} to {np.nanmax(where[1]):g}. Correct it, or remove it."
             )

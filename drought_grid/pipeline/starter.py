@@ -1,10 +1,10 @@
 """`init`: a commented config for the files that a user has."""
 
 import json
-import os
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -54,7 +54,7 @@ def _kinds_in(file: DataFile) -> dict[str, str | None]:
         columns = [] if month_columns(table) else tables.value_columns(table, [table.key])
         variables = {table.header[i]: {"long_name": table.header[i]} for i in columns}
     found = {kind: names.candidates(kind, variables) for kind in KINDS}
-    if "precipitation" in found and found["precipitation"]:
+    if found.get("precipitation"):
         del found["index"]
     named = file.format in ("table", "excel")
     kinds = {k: own[0] if len(own) > 1 or named else None for k, own in found.items() if own}
@@ -64,14 +64,16 @@ def _kinds_in(file: DataFile) -> dict[str, str | None]:
     return {guess: None} if guess else {}
 
 
+def _shared_start(texts: list[str]) -> str:
+    alike = takewhile(lambda letters: len(set(letters)) == 1, zip(*texts, strict=False))
+    return "".join(letters[0] for letters in alike)
+
+
 def _path_entry(paths: list[Path]) -> str | list[str]:
     """Absolute, so that the config runs wherever it is saved; a glob if one gives just these."""
     texts = [path.as_posix() for path in paths]
     if len(texts) > 3:
-        start, end = (
-            os.path.commonprefix(texts),
-            os.path.commonprefix([t[::-1] for t in texts])[::-1],
-        )
+        start, end = _shared_start(texts), _shared_start([text[::-1] for text in texts])[::-1]
         pattern = f"{start.rstrip('0123456789')}*{end.lstrip('0123456789')}"
         if (
             "[" not in pattern
@@ -148,7 +150,8 @@ def _product_lines(cubes: dict[str, xr.DataArray | None]) -> Iterator[str]:
     ]
     yield "products:"
     if not long_enough:
-        yield f"  # The record has {max(months, 0)} months. An index needs {MIN_SAMPLE} years, or a saved calibration."
+        yield f"  # The record has only {max(months, 0)} months."
+        yield f"  # An index needs {MIN_SAMPLE} years, or a saved calibration."
     offers = [offer for offer in offers if offer[2]]
     for position, (text, meaning, _, chosen) in enumerate(offers):
         chosen = chosen or (position == 0 and not any(offer[3] for offer in offers))
@@ -173,8 +176,10 @@ def starter_config(patterns: list[str]) -> tuple[str, list[str]]:
                 entries[kind] |= {"variable": variable} if variable else {}
         if not files.keys() - {"awc"}:
             raise InputError(
-                f"No precipitation, temperature or PET was recognised in {names.listing(paths, 3)}. Write"
-                " the config yourself, with `precipitation: {path: FILE, variable: NAME}` under `inputs`."
+                "No precipitation, temperature or PET was recognised in"
+                f" {names.listing(paths, 3)}. Write"
+                " the config yourself, with `precipitation: {path: FILE, variable: NAME}`"
+                " under `inputs`."
             )
         lines, cubes = ["# Run this with: drought-grid run CONFIG", "inputs:"], {}
         for kind in filter(files.__contains__, KINDS):
@@ -194,7 +199,8 @@ def starter_config(patterns: list[str]) -> tuple[str, list[str]]:
     if "pet" not in cubes and any(cube is None or "lat" not in cube.coords for cube in warm):
         gridded = warm[0] is not None and space.layout(warm[0]) != "stations"
         lines.append(
-            f"  # {'crs: EPSG:3035' if gridded else 'latitude: 47.5'}  # TO FILL IN. PET needs the latitude."
+            f"  # {'crs: EPSG:3035' if gridded else 'latitude: 47.5'}  # TO FILL IN. PET needs"
+            " the latitude."
         )
     lines += ["# period: [1961, 2010]  # default: all that the inputs share"]
     lines += ["# calibration: [1961, 1990]  # default: the period"]

@@ -20,6 +20,7 @@ DEGREES = ("incipient", "slightly", "moderately", "severely", "extremely")
 CLASSES = (*(f"{d}_wet" for d in DEGREES[::-1]), "near_normal", *(f"{d}_dry" for d in DEGREES))
 DROUGHT_CLASSES = list(CLASSES[-3:])
 THRESHOLDS = (-2, -3, -4)
+TIE_BREAK = 1e-12  # of two equally wide droughts, the deeper comes first
 FIELDS = {
     "class_frequency": Field("drought_class", "1", "share of the months in each class"),
     "drought_months_per_year": Field("threshold", "1", "months a year at or below the threshold"),
@@ -90,7 +91,7 @@ def finish(parts: xr.Dataset) -> xr.Dataset:
     def ranked(values: xr.DataArray) -> xr.DataArray:
         picked: xr.DataArray = xr.apply_ufunc(
             _widest_first,
-            share,
+            share + TIE_BREAK * depth,
             values,
             kwargs={"top": top},
             input_core_dims=[["time"], ["time"]],
@@ -104,6 +105,13 @@ def finish(parts: xr.Dataset) -> xr.Dataset:
     covered = parts["sum_area"].sum("drought_class")
     covered = covered.where(covered > 0)
     share = parts["sum_area"].sel(drought_class=DROUGHT_CLASSES).sum("drought_class") / covered
+    depth = (
+        sum(
+            parts["sum_area"].sel(drought_class=name, drop=True) * k
+            for k, name in enumerate(DROUGHT_CLASSES)
+        )
+        / covered
+    )
     add(
         "drought_area",
         parts["sum_area"] / covered,

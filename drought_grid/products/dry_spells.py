@@ -41,7 +41,7 @@ def _season(value: Any) -> tuple[str, str]:
     days = [re.fullmatch(r"(\d\d?)-(\d\d?)", str(day).strip()) for day in as_list(value)]
     parts = [(int(day[1]), int(day[2])) for day in days if day]
     real = all(
-        1 <= m <= 12 and 1 <= d <= max(30, month_length(m - 1, "all_leap")) for m, d in parts
+        1 <= m <= 12 and 1 <= d <= max(30, int(month_length(m - 1, "all_leap"))) for m, d in parts
     )
     if len(days) != 2 or len(parts) != 2 or not real:
         raise ValueError(
@@ -103,7 +103,7 @@ def _fields() -> Fields:
 
 
 def _seasons(timeline: Timeline, season: tuple[str, str]) -> tuple[Array, Array]:
-    """The first step and the one after the last of each season in the record, and its first year."""
+    """Per season in the record, its first step and the one after its last; and its first year."""
     margin = 400
     days = timeline.cut(-margin, timeline.size + margin)
     first, last = (int(day.replace("-", "")) for day in season)

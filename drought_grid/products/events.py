@@ -49,7 +49,7 @@ def _events(index: Array, threshold: float, stamps: Array) -> Cells:
     cells = len(index)
     cell, start, duration, severity = dry_periods(index, threshold)
     count = np.bincount(cell, minlength=cells)
-    results = {"event_count": count}
+    results: Cells = {"event_count": count}
     for name, values in zip(MEASURES, (duration, severity, severity / duration), strict=True):
         results[f"mean_{name}"] = np.bincount(cell, values, cells) / count
         results[f"max_{name}"] = np.fmax.reduce(by_cell(cell, values, cells), axis=1)

@@ -112,7 +112,8 @@ def unstacked(stack: xr.Variable, fields: Fields) -> Variables:
 
 def stacked(variables: Mapping[Any, Any], names: Iterable[str], dim: str = "row") -> xr.Variable:
     rows = [getattr(variables[name], "variable", variables[name]) for name in names]
-    return xr.Variable.concat(rows, dim, combine_attrs="drop")
+    stack: xr.Variable = xr.Variable.concat(rows, dim, combine_attrs="drop")
+    return stack
 
 
 def joined_status(*parts: xr.Variable) -> xr.Variable:

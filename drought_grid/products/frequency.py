@@ -46,7 +46,8 @@ from drought_grid.products.study import Study, require_years
 from drought_grid.timeline import Timeline
 
 Distribution = Literal[
-    "best", "gev", "lognormal2", "lognormal3", "gamma2", "gamma3", "log_pearson3", "weibull2", "weibull3"
+    "best", "gev", "lognormal2", "lognormal3", "gamma2", "gamma3",
+    "log_pearson3", "weibull2", "weibull3",
 ]  # fmt: skip
 Deficit = Literal["cumulative", "logistic"]
 DURATIONS = tuple(range(1, 13))
@@ -230,7 +231,8 @@ def _add_precipitation(study: Study, precipitation: Data, calibration: Calibrati
     ):
         raise InputError(
             f"precipitation ({space.describe(given)}; {covered.span()}) does not cover the index"
-            f" ({space.describe(study.frame)}; {wanted.span()}). Pass the data that it was made from."
+            f" ({space.describe(study.frame)}; {wanted.span()}). Pass the data that it"
+            " was made from."
         )
     study.cubes["precipitation", "monthly"] = rain
     spis = [
@@ -266,7 +268,7 @@ def frequency(
 ) -> xr.Dataset:
     """The `severity` and `intensity` of the T-year drought of each duration (Çavuş 2019).
 
-    Each year's largest Σ|index| over D dry months is fitted, and read at F* = (1 − 1/T − z)/(1 − z),
+    The yearly largest Σ|index| of D dry months is fitted and read at F* = (1 − 1/T − z)/(1 − z),
     where z is the share of years without one. With `precipitation`, an SPI also gets its
     `precipitation_deficit` in mm; `calibration` is for an SPI that does not name its own.
     `data`, `index` and `kind` are as for `events`.

@@ -258,7 +258,8 @@ def study_after(
     ):
         raise InputError(
             f"precipitation ({space.describe(given)}; {covered.span()}) does not cover the scpdsi"
-            f" result ({space.describe(frame)}; {timeline.span()}). Pass the data that it was made from."
+            f" result ({space.describe(frame)}; {timeline.span()}). Pass the data that it"
+            " was made from."
         )
     rain = rain.isel(time=covered.between_months(timeline.first, timeline.last))
     own = calibration is None

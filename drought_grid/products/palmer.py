@@ -125,10 +125,16 @@ def _palmer(
     dry_q, wet_q = 1 / (factors[:, 0] + factors[:, 1]), 1 / (factors[:, 2] + factors[:, 3])
     return {
         **dict(zip(names, series.transpose(1, 0, 2), strict=True)),
-        **{"dry_p": factors[:, 1] * dry_q, "dry_q": dry_q},
-        **{"wet_p": factors[:, 3] * wet_q, "wet_q": wet_q},
-        **{"climate": climate, "factors": factors, "state": state, "start": start},
-        **{"soil": awc[:, None], "status": status},
+        "dry_p": factors[:, 1] * dry_q,
+        "dry_q": dry_q,
+        "wet_p": factors[:, 3] * wet_q,
+        "wet_q": wet_q,
+        "climate": climate,
+        "factors": factors,
+        "state": state,
+        "start": start,
+        "soil": awc[:, None],
+        "status": status,
     }
 
 
@@ -140,7 +146,8 @@ def _refuse_other_soil(study: Study, saved: xr.Variable) -> None:
     if (apart > 1e-4 * saved).any():
         raise InputError(
             f"calibration: {study.baseline.source} was made with another awc, which differs by up"
-            f" to {float(apart.max()):.4g} mm. Leave `awc` out to use the saved one, or calibrate again."
+            f" to {float(apart.max()):.4g} mm. Leave `awc` out to use the saved one, or"
+            " calibrate again."
         )
 
 

@@ -54,7 +54,7 @@ def _thornthwaite(temperature: Array, latitude: Array, heat: Array, timeline: Ti
 
 def _hargreaves(low: Array, high: Array, latitude: Array, timeline: Timeline) -> Cells:
     pet = kernel.hargreaves(low, high, _sun("radiation", latitude, timeline))
-    return {"pet": pet, "status": HAS_GAPS * np.isnan(pet).any(axis=1)}
+    return {"pet": pet, "status": np.where(np.isnan(pet).any(axis=1), HAS_GAPS, 0)}
 
 
 def _as_given(pet: Array) -> Cells:

@@ -47,7 +47,7 @@ def daily_weather(study: Study) -> tuple[Variables, Timeline]:
 
 
 def _calendar_days(timeline: Timeline) -> tuple[Array, int]:
-    """Each step's day of a year without leap days, and that year's length, which marks 29 February."""
+    """Each step's day of a common year, and that year's length, which marks 29 February."""
     calendar, length = ("360_day", 360) if timeline.calendar == "360_day" else ("noleap", 365)
     day = first_day(timeline.month_of_year, calendar) + timeline.day_of_month - 1
     leap = (timeline.month_of_year == 1) & (timeline.day_of_month == 29) & (length == 365)

@@ -1,6 +1,7 @@
 """What all figures share."""
 
 import io
+import textwrap
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,9 +10,11 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from drought_grid.arrays import Array
+from drought_grid.outputs.palette import spoken_units
 from drought_grid.timeline import Timeline
 
 WIDTH, DPI = 10.0, 100
+TITLE_WIDTH = 90  # characters
 
 
 class Picture(Figure):
@@ -33,11 +36,17 @@ def sentence(text: str) -> str:
 
 
 def panels(
-    data: xr.DataArray | xr.Dataset, title: str, rows: int, columns: int, height: float, **shared: Any
+    data: xr.DataArray | xr.Dataset,
+    title: str,
+    rows: int,
+    columns: int,
+    height: float,
+    **shared: Any,
 ) -> tuple[Picture, Any]:
-    figure = Picture(figsize=(WIDTH, height * rows + 0.5), layout="constrained")
     mark = "SYNTHETIC data: " if "synthetic" in data.attrs else ""
-    figure.suptitle(plain(mark + sentence(title)), x=0.01, ha="left", fontweight="bold")
+    lines = [plain(line) for line in textwrap.wrap(mark + sentence(title), TITLE_WIDTH)[:3]]
+    figure = Picture(figsize=(WIDTH, height * rows + 0.3 + 0.25 * len(lines)), layout="constrained")
+    figure.suptitle("\n".join(lines), x=0.01, ha="left", fontweight="bold")
     axes = figure.subplots(rows, columns, squeeze=False, **shared)
     for panel in axes.flat:
         panel.spines[["top", "right"]].set_visible(False)
@@ -45,9 +54,8 @@ def panels(
 
 
 def quantity(name: str, variable: xr.DataArray) -> str:
-    units = variable.attrs.get("units", "1").replace("degC", "°C").replace("percent", "%")
-    units = {"month": "months", "day": "days", "year": "years", "°C day": "°C·days"}.get(units, units)
-    return name if units == "1" else f"{name} ({units})"
+    units = spoken_units(variable)
+    return f"{name} ({units})" if units else name
 
 
 def years_of(data: xr.DataArray | xr.Dataset) -> Array:
@@ -57,7 +65,9 @@ def years_of(data: xr.DataArray | xr.Dataset) -> Array:
 
 def return_period_axis(panel: Any, periods: Iterable[float]) -> None:
     low, high = min(periods := list(periods)), max(periods)
-    ticks = [n * 10**k for k in range(-1, 5) for n in (1, 2, 5) if low / 1.1 <= n * 10**k <= high * 1.1]
+    ticks = [
+        n * 10**k for k in range(-1, 5) for n in (1, 2, 5) if low / 1.1 <= n * 10**k <= high * 1.1
+    ]
     panel.set_xscale("log")
     panel.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     panel.minorticks_off()

@@ -24,7 +24,11 @@ from drought_grid.report.digest import (
     spot_of,
 )
 
-NEED = {"precipitation_needed": "need", "percent_of_normal": "share of normal", "probability": "probability"}
+NEED = {
+    "precipitation_needed": "need",
+    "percent_of_normal": "share of normal",
+    "probability": "probability",
+}
 DRY, WET = DRY_TO_WET[2], DRY_TO_WET[8]
 DEPTHS = (DRY_TO_WET[3], DRY_TO_WET[2], DRY_TO_WET[0])
 MOST_GOALS = 3
@@ -61,7 +65,9 @@ def series(variable: xr.DataArray, *sites: Site, **selection: Any) -> Figure:
             panel.fill_between(years, np.maximum(values, 0), color=WET, step="mid", linewidth=0)
             panel.axhline(levels[0], color="#444", linewidth=0.6, linestyle=":")
         else:
-            panel.plot(years, values, color=BLUES[6], linewidth=0.8, marker="." if years.size < 40 else "")
+            panel.plot(
+                years, values, color=BLUES[6], linewidth=0.8, marker="." if years.size < 40 else ""
+            )
         panel.set_title(plain(spot.name), loc="left", fontsize=10)
         panel.set(ylabel=plain(quantity(str(variable.name), variable)), xlabel="year", xmargin=0)
         panel.label_outer()
@@ -74,7 +80,14 @@ def area_figure(index: xr.DataArray, shares: Any) -> Figure:
     figure, ((panel,),) = panels(index, f"{whole} in drought, by {index.name}", 1, 1, 2.6)
     levels = DROUGHT_LEVELS[index.attrs["index_kind"]]
     for share, degree, level, colour in zip(shares.T, DEGREES, levels, DEPTHS, strict=True):
-        panel.fill_between(years_of(index), share, color=colour, step="mid", linewidth=0, label=f"{degree} (≤ {level:g})")
+        panel.fill_between(
+            years_of(index),
+            share,
+            color=colour,
+            step="mid",
+            linewidth=0,
+            label=f"{degree} (≤ {level:g})",
+        )
     panel.set(ylim=(0, 1), xmargin=0, xlabel="year", ylabel=f"share of the {whole}")
     panel.yaxis.set_major_formatter(PercentFormatter(1))
     _legend(figure, panel)
@@ -90,15 +103,23 @@ def _need_axes(panel: Any, result: xr.Dataset, name: str, goal: str) -> None:
     horizons = result["horizon"].values
     panel.set_xticks(np.arange(horizons.size), horizons)
     panel.set(xlabel="horizon (months)", ylabel=quantity(NEED[name], result[name]), ylim=(0, None))
-    panel.set_title(plain(f"{goal}: reach {float(result['goal_index'].sel(goal=goal)):g}"), fontsize=10)
+    panel.set_title(
+        plain(f"{goal}: reach {float(result['goal_index'].sel(goal=goal)):g}"), fontsize=10
+    )
     if name == "probability":
         panel.yaxis.set_major_formatter(PercentFormatter(1))
 
 
 def recovery(result: xr.Dataset, site: Site = None) -> Figure:
     """The need and its odds by severity and horizon, as the median of the twelve months."""
-    spot, goals, starts = spot_of(result, site), result["goal"].values[:MOST_GOALS], result["start_index"].values
-    figure, axes = panels(result, _titled("rain needed, in a typical month", spot), len(goals), 3, 2.5)
+    spot, goals, starts = (
+        spot_of(result, site),
+        result["goal"].values[:MOST_GOALS],
+        result["start_index"].values,
+    )
+    figure, axes = panels(
+        result, _titled("rain needed, in a typical month", spot), len(goals), 3, 2.5
+    )
     width = 0.8 / starts.size
     for row, goal in zip(axes, goals, strict=True):
         for panel, name in zip(row, NEED, strict=True):
@@ -114,15 +135,26 @@ def recovery(result: xr.Dataset, site: Site = None) -> Figure:
 
 def recovery_by_month(result: xr.Dataset, site: Site = None) -> Figure:
     """The odds of recovery from the mildest starting index, by the horizon's first month."""
-    spot, goals, horizons = spot_of(result, site), result["goal"].values[:MOST_GOALS], result["horizon"].values
+    spot, goals, horizons = (
+        spot_of(result, site),
+        result["goal"].values[:MOST_GOALS],
+        result["horizon"].values,
+    )
     title = _titled(f"odds from an index of {result['start_index'].values[0]:g}", spot)
     figure, axes = panels(result, title, 1, len(goals), 2.8)
     for panel, goal in zip(axes.flat, goals, strict=True):
         chances = at(result["probability"], spot, "horizon", "month", goal=goal)
-        for horizon, chance, colour in zip(horizons, chances, _shades(BLUES, horizons.size), strict=True):
+        for horizon, chance, colour in zip(
+            horizons, chances, _shades(BLUES, horizons.size), strict=True
+        ):
             panel.plot(range(12), chance, "o-", color=colour, label=str(horizon), markersize=3)
         panel.set_xticks(range(12), [name[0] for name in MONTH_NAMES])
-        panel.set(xlabel="first month of the horizon", ylabel="probability", ylim=(0, None), title=plain(goal))
+        panel.set(
+            xlabel="first month of the horizon",
+            ylabel="probability",
+            ylim=(0, None),
+            title=plain(goal),
+        )
         panel.yaxis.set_major_formatter(PercentFormatter(1))
     _legend(figure, axes[0, 0], "months")
     return figure
@@ -143,7 +175,9 @@ def outlook(result: xr.Dataset, site: Site = None) -> Figure:
 
 def reliability(result: xr.Dataset) -> Figure:
     """A hindcast's observed against its predicted recovery, in bins of at least 30 cases."""
-    result = result.isel({dim: 0 for dim in result["cases"].dims if dim not in ("method", "goal", "horizon")})
+    result = result.isel(
+        {dim: 0 for dim in result["cases"].dims if dim not in ("method", "goal", "horizon")}
+    )
     goals, horizons = result["goal"].values[:MOST_GOALS], result["horizon"].values
     figure, axes = panels(result, "were the odds borne out?", 1, len(goals), 3.8)
     for panel, goal in zip(axes.flat, goals, strict=True):
@@ -151,10 +185,18 @@ def reliability(result: xr.Dataset) -> Figure:
         for horizon, colour in zip(horizons, _shades(BLUES, horizons.size), strict=True):
             for method, style in zip(result["method"].values, ("o-", "s:"), strict=True):
                 bins = result.sel({"goal": goal, "horizon": horizon, "method": method})
-                x, y = (bins[f"reliability_{n}"][bins["reliability_cases"].values >= 30] for n in ("predicted", "observed"))
+                x, y = (
+                    bins[f"reliability_{n}"][bins["reliability_cases"].values >= 30]
+                    for n in ("predicted", "observed")
+                )
                 label = f"{horizon}-month, {method.replace('_', ' ')}"
                 panel.plot(x, y, style, color=colour, markersize=4, label=label)
-        panel.set(xlabel="predicted probability", ylabel="share that recovered", title=plain(goal), aspect=1)
+        panel.set(
+            xlabel="predicted probability",
+            ylabel="share that recovered",
+            title=plain(goal),
+            aspect=1,
+        )
     _legend(figure, axes[0, 0])
     return figure
 
@@ -168,23 +210,36 @@ def class_frequency(result: xr.Dataset, site: Site = None) -> Figure:
     panel.bar(names, shares, color=DRY_TO_WET[::-1], edgecolor="#888", linewidth=0.4)
     panel.tick_params(labelsize=9)
     panel.set_ylabel("share of the months")
-    panel.yaxis.set_major_formatter(PercentFormatter(1, 0))
+    panel.yaxis.set_major_formatter(PercentFormatter(1))
     return figure
 
 
 def severity_curves(result: xr.Dataset, site: Site = None) -> Figure:
     """Severity-duration-frequency curves, with their confidence bands if there are any."""
-    spot, durations, periods = spot_of(result, site), result["duration"].values, result["return_period"].values
+    spot, durations, periods = (
+        spot_of(result, site),
+        result["duration"].values,
+        result["return_period"].values,
+    )
     names = [name for name in ("severity", "intensity", "precipitation_deficit") if name in result]
     figure, axes = panels(result, _titled("droughts by return period", spot), 1, len(names), 3.2)
-    curves = {name: at(result[name], spot, "duration", "month", "return_period") for name in [*names, "severity_lower", "severity_upper"] if name in result}
+    curves = {
+        name: at(result[name], spot, "duration", "month", "return_period")
+        for name in [*names, "severity_lower", "severity_upper"]
+        if name in result
+    }
     for panel, name in zip(axes.flat, names, strict=True):
         values = median(curves[name], axis=1) if curves[name].ndim == 3 else curves[name]
+        values = np.where(values > 0, values, np.nan)  # 0: no drought this long comes so often
         for i, colour in enumerate(_shades(BROWNS, periods.size)):
-            panel.plot(durations, values[:, i], "o-", color=colour, markersize=3, label=f"{periods[i]:g}")
+            panel.plot(
+                durations, values[:, i], "o-", color=colour, markersize=3, label=f"{periods[i]:g}"
+            )
             if name == "severity" and "severity_lower" in curves and i in (0, periods.size - 1):
                 band = (curves[f"severity_{side}"][:, i] for side in ("lower", "upper"))
-                panel.fill_between(durations, *band, color=colour, alpha=0.2, linewidth=0)
+                panel.fill_between(
+                    durations, *band, where=values[:, i] > 0, color=colour, alpha=0.2, linewidth=0
+                )
         label = "deficit in a typical month" if name == "precipitation_deficit" else name
         panel.set(xlabel="duration (months)", ylabel=quantity(label, result[name]), ylim=(0, None))
         panel.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -200,14 +255,32 @@ def forecast(result: xr.Dataset, site: Site = None) -> Figure:
     title = _titled(f"forecast from {result.attrs.get('forecast_from', 'the last month')}", spot)
     figure, ((skill, classes),) = panels(result, title, 1, 2, 3.0)
     chances, below = at(result["forecast_probability"], spot, "lead", "drought_class"), 0
-    for chance, name, colour in zip(chances.T[::-1], result["class_name"].values[::-1], SEVEN, strict=True):
-        classes.bar(leads, np.nan_to_num(chance), bottom=below, color=colour, edgecolor="#888", linewidth=0.4, label=name.replace("_", " "))
+    for chance, name, colour in zip(
+        chances.T[::-1], result["class_name"].values[::-1], SEVEN, strict=True
+    ):
+        classes.bar(
+            leads,
+            np.nan_to_num(chance),
+            bottom=below,
+            color=colour,
+            edgecolor="#888",
+            linewidth=0.4,
+            label=name.replace("_", " "),
+        )
         below += np.nan_to_num(chance)
     classes.set(xlabel="lead (months)", ylabel="probability", ylim=(0, 1))
     classes.yaxis.set_major_formatter(PercentFormatter(1))
     _say_if_empty(classes, chances)
-    figure.legend(*classes.get_legend_handles_labels(), loc="outside right center", frameon=False, reverse=True)
-    for name, label, style, colour in (("skill", "Markov chain", "o-", DISTINCT[0]), ("skill_no_change", "no change", "s:", DISTINCT[6])):
+    figure.legend(
+        *classes.get_legend_handles_labels(),
+        loc="outside right center",
+        frameon=False,
+        reverse=True,
+    )
+    for name, label, style, colour in (
+        ("skill", "Markov chain", "o-", DISTINCT[0]),
+        ("skill_no_change", "no change", "s:", DISTINCT[6]),
+    ):
         skill.plot(leads, at(result[name], spot, "lead"), style, color=colour, label=label)
     skill.axhline(0, color="#999", linewidth=0.8)
     skill.set(xlabel="lead (months)", ylabel="skill over the class shares", ylim=(None, 1))
@@ -220,7 +293,9 @@ def shortage_periods(result: xr.Dataset, site: Site = None) -> Figure:
     spot = spot_of(result, site)
     figure, ((ranks, days),) = panels(result, _titled("shortage periods", spot), 1, 2, 3.0)
     severity = at(result["ranked_severity"], spot, "rank")
-    periods = np.nan_to_num(at(result["record_years"], spot), nan=severity.size) / result["rank"].values
+    periods = (
+        np.nan_to_num(at(result["record_years"], spot), nan=severity.size) / result["rank"].values
+    )
     ranks.plot(periods, severity, "o", color=DRY, markersize=4)
     return_period_axis(ranks, periods)
     ranks.set(ylabel="severity S", ylim=(0, None))
@@ -228,8 +303,10 @@ def shortage_periods(result: xr.Dataset, site: Site = None) -> Figure:
     frequency = at(result["frequency"], spot, "day_of_year")
     days.fill_between(np.linspace(0, 12, frequency.size), frequency, color=DRY, linewidth=0)
     days.set_xticks(np.arange(12) + 0.5, [name[0] for name in MONTH_NAMES])
-    days.set(xlabel="day of the year", ylabel="years in a severe period", xlim=(0, 12), ylim=(0, None))
-    days.yaxis.set_major_formatter(PercentFormatter(1, 0))
+    days.set(
+        xlabel="day of the year", ylabel="years in a severe period", xlim=(0, 12), ylim=(0, None)
+    )
+    days.yaxis.set_major_formatter(PercentFormatter(1))
     return figure
 
 
@@ -238,11 +315,17 @@ def dry_spells(result: xr.Dataset, site: Site = None) -> Figure:
     spot = spot_of(result, site)
     spot = spot if spot.cell is not None else middle_spot(result["event_count"])
     figure, axes = panels(result, _titled("dry spells", spot), 1, 3, 3.0)
-    seasons, fitted = np.nan_to_num(at(result["season_count"], spot)), result["return_period"].values
+    seasons, fitted = (
+        np.nan_to_num(at(result["season_count"], spot)),
+        result["return_period"].values,
+    )
     for panel, name in zip(axes.flat, ("magnitude", "duration", "temperature"), strict=True):
         largest = at(result[f"{name}_yearly_maximum"], spot, "year")
         largest = np.sort(largest[np.isfinite(largest)])[::-1]
-        periods, levels = (seasons + 1) / np.arange(1, largest.size + 1), at(result[name], spot, "return_period")
+        periods, levels = (
+            (seasons + 1) / np.arange(1, largest.size + 1),
+            at(result[name], spot, "return_period"),
+        )
         panel.plot(periods, largest, "o", color=DRY, markersize=3, label="observed")
         panel.plot(fitted, levels, "s-", color=DISTINCT[0], markersize=4, label="fitted")
         return_period_axis(panel, [*periods, *fitted])

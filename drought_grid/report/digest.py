@@ -51,12 +51,18 @@ def spot_of(data: xr.DataArray | xr.Dataset, site: Site) -> Spot:
         return Spot("", {})
     if site is None:
         alone = all(data.sizes[dim] == 1 for dim in dims)
-        return cell_spot(data, 0) if alone else Spot(f"median of all {'cells' if is_grid(data) else 'stations'}")
+        return (
+            cell_spot(data, 0)
+            if alone
+            else Spot(f"median of all {'cells' if is_grid(data) else 'stations'}")
+        )
     names = [] if is_grid(data) else [str(name) for name in data[dims[0]].values]
     if isinstance(site, str) and site in names:
         return cell_spot(data, names.index(site))
     if isinstance(site, str) or where is None:
-        raise ConfigError(f"site: {site!r} is not in this result. Give (lat, lon), or a station's name.")
+        raise ConfigError(
+            f"site: {site!r} is not in this result. Give (lat, lon), or a station's name."
+        )
     distance = np.linalg.norm(space.unit_vectors(*where) - space.unit_vectors(*site), axis=1)
     return cell_spot(data, int(np.nanargmin(distance)))
 
@@ -64,19 +70,26 @@ def spot_of(data: xr.DataArray | xr.Dataset, site: Site) -> Spot:
 def middle_spot(variable: xr.DataArray) -> Spot:
     """The cell with a value that is nearest the middle of all such cells."""
     values = only(variable).values
-    known = np.argwhere(np.isfinite(values)) if np.isfinite(values).any() else np.zeros((1, values.ndim), int)
+    known = (
+        np.argwhere(np.isfinite(values))
+        if np.isfinite(values).any()
+        else np.zeros((1, values.ndim), int)
+    )
     nearest = known[np.abs(known - known.mean(axis=0)).sum(axis=1).argmin()]
     return cell_spot(variable, int(np.ravel_multi_index(tuple(nearest), values.shape)))
 
 
 def only(variable: xr.DataArray, *kept: Hashable, **chosen: Any) -> xr.DataArray:
-    """Space and the `kept` dimensions. Others are `chosen`, or at their first step (time: its last)."""
+    """Space and the `kept` dimensions. Others are `chosen`, or at their start (time: its end)."""
     cells = space.space_dims(variable)
     for dim, label in chosen.items():
         try:
             variable = variable.sel({dim: label})
         except (KeyError, ValueError):
-            raise ConfigError(f"{variable.name} has no {dim} {label!r}. Its dimensions are {dict(variable.sizes)}.") from None
+            raise ConfigError(
+                f"{variable.name} has no {dim} {label!r}. Its dimensions are"
+                f" {dict(variable.sizes)}."
+            ) from None
     rest = [dim for dim in variable.dims if dim not in (*kept, *cells)]
     return variable.isel({dim: -1 if dim == "time" else 0 for dim in rest})
 
@@ -98,7 +111,9 @@ def over_space(variable: xr.DataArray, reduce: Callable[[Array], Array]) -> Arra
             parts.append(reduce(stack[start : start + step].values.reshape(-1, count)))
     reduced = np.concatenate(parts)
     shape = [variable.sizes[dim] for dim in (*others, band)]
-    return np.moveaxis(reduced.reshape(*shape, *reduced.shape[1:]), len(others), variable.dims.index(band))
+    return np.moveaxis(
+        reduced.reshape(*shape, *reduced.shape[1:]), len(others), variable.dims.index(band)
+    )
 
 
 def median(values: Array, axis: int = -1) -> Array:
@@ -127,6 +142,11 @@ def drought_shares(index: xr.DataArray) -> Array:
 
     def shares(maps: Array) -> Array:
         with np.errstate(invalid="ignore"):
-            return np.array([[area[one <= level].sum() / area[one == one].sum() for level in levels] for one in maps])
+            return np.array(
+                [
+                    [area[one <= level].sum() / area[one == one].sum() for level in levels]
+                    for one in maps
+                ]
+            )
 
     return over_space(index, shares)

@@ -31,9 +31,15 @@ MAP_WIDTH = 520
 
 def _results(source: Source) -> dict[str, xr.Dataset]:
     if isinstance(source, xr.Dataset):
-        need = "recovery" if "best_month" in source else "outlook" if "probability" in source else "result"
+        need = (
+            "recovery"
+            if "best_month" in source
+            else "outlook"
+            if "probability" in source
+            else "result"
+        )
         return {need: source}
-    if isinstance(source, Mapping):
+    if not isinstance(source, str | os.PathLike):
         return dict(source)
     paths = [Path(source, name + suffix) for suffix in (".zarr", ".nc") for name in PRODUCTS]
     return {path.stem: open_result(path) for path in paths if path.exists()}
@@ -46,24 +52,42 @@ class Explorer:
         import panel as pn
 
         self.results = results
-        self.variables = {f"{p}: {n}": r[n] for p, r in results.items() for n in mapped_variables(r)}
+        self.variables = {
+            f"{p}: {n}": r[n] for p, r in results.items() for n in mapped_variables(r)
+        }
         if not self.variables:
-            raise InputError("There is nothing to explore. Pass what drought_grid.run returned, or its output folder.")
-        first = next((k for k, v in self.variables.items() if "index_kind" in v.attrs), next(iter(self.variables)))
+            raise InputError(
+                "There is nothing to explore. Pass what drought_grid.run returned, or its"
+                " output folder."
+            )
+        first = next(
+            (k for k, v in self.variables.items() if "index_kind" in v.attrs),
+            next(iter(self.variables)),
+        )
         self.choice = pn.widgets.Select(name="Variable", options=list(self.variables), value=first)
-        self.steps, self.legend = pn.Column(), pn.pane.HTML()
-        self.map, self.series = pn.pane.HoloViews(linked_axes=False), pn.pane.HoloViews(linked_axes=False)
+        self.steps: Any = pn.Column()
+        self.legend = pn.pane.HTML()
+        self.map, self.series = (
+            pn.pane.HoloViews(linked_axes=False),
+            pn.pane.HoloViews(linked_axes=False),
+        )
         self.text = pn.pane.HTML(css_classes=["cell-text"])
         self.spot, controls = middle_spot(self.variable), pn.Column(self.choice, self.steps)
         if not is_grid(self.variable):
             names = self.variable[self.variable.dims[-1]].values
-            station = pn.widgets.Select(name="Station", options={str(n): i for i, n in enumerate(names)})
-            station.param.watch(lambda event: self.pick(cell_spot(self.variable, event.new)), "value")
+            station = pn.widgets.Select(
+                name="Station", options={str(n): i for i, n in enumerate(names)}
+            )
+            station.param.watch(
+                lambda event: self.pick(cell_spot(self.variable, event.new)), "value"
+            )
             self.spot = cell_spot(self.variable, 0)
             controls.append(station)
         self.choice.param.watch(lambda _: self._rebuild(), "value")
         self._rebuild()
-        self.layout = pn.Column(pn.Row(controls, self.map, self.legend), pn.Row(self.series, self.text))
+        self.layout = pn.Column(
+            pn.Row(controls, self.map, self.legend), pn.Row(self.series, self.text)
+        )
 
     @property
     def variable(self) -> xr.DataArray:
@@ -78,9 +102,17 @@ class Explorer:
 
         sliders = []
         for dim in self.variable.dims[: -len(space.space_dims(self.variable))]:
-            options = {html.escape(label): i for i, label in enumerate(labels_along(self.variable, dim))}
-            kind = pn.widgets.DiscreteSlider if dim == "time" and len(options) > 1 else pn.widgets.Select
-            sliders.append(kind(name=str(dim), options=options, value=(len(options) - 1) * (dim == "time")))
+            options = {
+                html.escape(label): i for i, label in enumerate(labels_along(self.variable, dim))
+            }
+            kind = (
+                pn.widgets.DiscreteSlider
+                if dim == "time" and len(options) > 1
+                else pn.widgets.Select
+            )
+            sliders.append(
+                kind(name=str(dim), options=options, value=(len(options) - 1) * (dim == "time"))
+            )
             sliders[-1].param.watch(lambda _: self._redraw(), "value")
         self.steps.objects = sliders
         self._redraw()
@@ -98,7 +130,12 @@ class Explorer:
         raster, values = raster_for(layer), as_numbers(layer.values).reshape(1, -1).astype(float)
         scale, shown, (y, x) = scale_of(layer, values), raster.place(values)[0], raster.centres()
         west, east, south, north = raster.extent
-        image = hv.Image((x, y[::-1], class_numbers(shown, scale)[::-1], shown[::-1]), ["x", "y"], ["class", "value"], bounds=(west, south, east, north))
+        image = hv.Image(
+            (x, y[::-1], class_numbers(shown, scale)[::-1], shown[::-1]),
+            ["x", "y"],
+            ["class", "value"],
+            bounds=(west, south, east, north),
+        )
         height = MAP_WIDTH * stretch(raster) * (north - south) / (east - west)
         image.opts(
             cmap=scale.colours,
@@ -111,18 +148,24 @@ class Explorer:
             xlabel="",
             ylabel="",
         )
-        positions = thinned(whole.copy(data=np.arange(whole.size).reshape(whole.shape))).values.ravel()
+        positions = thinned(
+            whole.copy(data=np.arange(whole.size).reshape(whole.shape))
+        ).values.ravel()
 
         def tapped(x: float, y: float) -> None:
             if west < x < east and south < y < north:
-                cell = raster.source[int((north - y) / raster.pixel[1]), int((x - west) / raster.pixel[0])]
+                cell = raster.source[
+                    int((north - y) / raster.pixel[1]), int((x - west) / raster.pixel[0])
+                ]
                 self.pick(cell_spot(whole, int(positions[cell])) if cell >= 0 else self.spot)
 
         self._taps = hv.streams.Tap(source=image)
         self._taps.add_subscriber(tapped)
         self.map.object = image
         keys = zip(scale.colours[::-1], scale.labels[::-1], strict=True)
-        self.legend.object = "<br>".join(f'<span style="color:{c}">■</span> {html.escape(t)}' for c, t in keys)
+        self.legend.object = "<br>".join(
+            f'<span style="color:{c}">■</span> {html.escape(t)}' for c, t in keys
+        )
 
     def pick(self, spot: Spot) -> None:
         import hvplot
@@ -138,8 +181,15 @@ class Explorer:
             plot = hvplot.hvPlotTabular(table)(*table.columns, kind=kind, width=640, height=260)
         self.series.object = None if along is None else plot
         value = values if along is None else values[self.selection[along]]
-        lines = [f"{label}: {float(value):.8g}" if "M" in variable.dtype.kind else f"{label}: {float(value):.4g}", *self._needs()]
-        self.text.object = f"<h3>{html.escape(spot.name)}</h3>" + "<br>".join(map(html.escape, lines))
+        lines = [
+            f"{label}: {float(value):.8g}"
+            if "M" in variable.dtype.kind
+            else f"{label}: {float(value):.4g}",
+            *self._needs(),
+        ]
+        self.text.object = f"<h3>{html.escape(spot.name)}</h3>" + "<br>".join(
+            map(html.escape, lines)
+        )
 
     def _needs(self) -> Iterator[str]:
         """From the outlook of the month on show; or else from a drought of the nearest depth."""
@@ -153,11 +203,15 @@ class Explorer:
         elif recovery is not None:
             opens = 0 if month is None else (month + 1) % 12
             result = recovery.isel(month=opens, start_index=0)
-            lead = f"from an index of {float(result['start_index']):g} in {calendar.month_name[opens + 1]}"
+            start = float(result["start_index"])
+            lead = f"from an index of {start:g} in {calendar.month_name[opens + 1]}"
         else:
             return
         goal = result["goal"].values[0]
-        needs = [at(only(result[name], "horizon", goal=goal), self.spot, "horizon") for name in words.NEED]
+        needs = [
+            at(only(result[name], "horizon", goal=goal), self.spot, "horizon")
+            for name in words.NEED
+        ]
         sentences = list(words.need_sentences(needs, result["horizon"].values))
         yield f"Rain needed ({goal}), {lead}:"
         yield from sentences or ["None: there is no dry spell here, or no data."]

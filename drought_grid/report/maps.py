@@ -21,7 +21,7 @@ from drought_grid.report.digest import is_grid, only
 
 MOST_PIXELS = 500  # along a side
 MOST_PANELS = 6
-NO_VALUE = "#c9ccd1"
+NO_VALUE, NO_DROUGHT = "#c9ccd1", "#f1f1f6"
 MAP_WIDTH = 7.0  # inches that the legend leaves
 PLURALS = {"month": "months", "year": "years"}
 
@@ -38,7 +38,9 @@ def raster_for(layer: xr.DataArray) -> Raster:
     if isinstance(raster, Raster):
         return raster
     source, north = np.arange(layer.size).reshape(layer.shape), layer[layer.dims[0]].values
-    return Raster("", -0.5, len(source) - 0.5, (1, 1), source[::-1] if north[0] < north[-1] else source)
+    return Raster(
+        "", -0.5, len(source) - 0.5, (1, 1), source[::-1] if north[0] < north[-1] else source
+    )
 
 
 def stretch(raster: Raster) -> float:
@@ -54,7 +56,9 @@ def class_numbers(values: Array, scale: Scale) -> Array:
 def _label_axes(panel: Any, raster: Raster) -> None:
     def text(signs: str) -> FuncFormatter:
         if raster.crs == GEOGRAPHIC:
-            return FuncFormatter(lambda v, _: f"{abs(w := float(space.wrapped(v))):g}°{signs[w < 0]}")
+            return FuncFormatter(
+                lambda v, _: f"{abs(w := float(space.wrapped(v))):g}°{signs[w < 0]}"
+            )
         return FuncFormatter(lambda v, _: f"{v / 1000:g} km" if raster.crs else f"{v:g}")
 
     for axis, signs in ((panel.xaxis, "EW"), (panel.yaxis, "NS")):
@@ -74,8 +78,10 @@ def _selection(layer: xr.DataArray, dims: list[Hashable]) -> str:
     return ", ".join(words)
 
 
-def draw_maps(layers: dict[str, xr.DataArray], title: str) -> Figure:
-    """One panel per layer, under the first one's legend."""
+def draw_maps(
+    layers: dict[str, xr.DataArray], title: str, spared: xr.DataArray | None = None
+) -> Figure:
+    """A panel per layer, under one legend. `spared` cells are blank for want of drought."""
     first = next(iter(layers.values()))
     layers = {name: thinned(layer) for name, layer in list(layers.items())[:MOST_PANELS]}
     raster = raster_for(next(iter(layers.values())))
@@ -84,20 +90,43 @@ def draw_maps(layers: dict[str, xr.DataArray], title: str) -> Figure:
     west, east, south, north = raster.extent
     columns = len(layers) if len(layers) < 4 else 2 if len(layers) == 4 else 3
     rows = -(-len(layers) // columns)
-    height = min(MAP_WIDTH / columns * stretch(raster) * (north - south) / (east - west), 4.5) + 0.5
+    height = min(MAP_WIDTH / columns * stretch(raster) * (north - south) / (east - west), 4.2) + 0.7
     height = max(height, (0.23 * len(scale.labels) + 0.5) / rows)
     figure, axes = panels(first, title, rows, columns, height, sharex=True, sharey=True)
     colours = ListedColormap(scale.colours).with_extremes(bad=NO_VALUE)
     for panel, name, image in zip(axes.flat, layers, raster.place(values), strict=False):
         limits = {"vmin": -0.5, "vmax": colours.N - 0.5, "extent": raster.extent}
-        panel.imshow(class_numbers(image, scale), colours, aspect=stretch(raster), interpolation="nearest", **limits)
+        panel.imshow(
+            class_numbers(image, scale),
+            colours,
+            aspect=stretch(raster),
+            interpolation="nearest",
+            **limits,
+        )
+        if spared is not None:
+            calm = raster.place(thinned(spared).values.reshape(1, -1), blank=False)[0] & np.isnan(
+                image
+            )
+            panel.imshow(
+                np.where(calm, 0, np.nan),
+                ListedColormap([NO_DROUGHT]),
+                aspect=stretch(raster),
+                interpolation="nearest",
+                **limits,
+            )
         panel.set_title(plain(name), fontsize=10)
         _label_axes(panel, raster)
     for panel in axes.flat[len(layers) :]:
         panel.set_axis_off()
     keys = list(zip(scale.colours, scale.labels, strict=True))
-    keys = (keys if scale.codes else keys[::-1]) + [(NO_VALUE, "no value")] * bool(np.isnan(values).any())
-    handles = [Patch(facecolor=colour, edgecolor="#888", linewidth=0.4, label=text) for colour, text in keys]
+    keys = (keys if scale.codes else keys[::-1]) + [(NO_DROUGHT, "no dry spell")] * (
+        spared is not None
+    )
+    keys += [(NO_VALUE, "no value")] * bool(np.isnan(values).any())
+    handles = [
+        Patch(facecolor=colour, edgecolor="#888", linewidth=0.4, label=text)
+        for colour, text in keys
+    ]
     figure.legend(handles=handles, loc="outside right center", frameon=False, fontsize=9)
     return figure
 
@@ -108,14 +137,27 @@ def maps(variable: xr.DataArray, along: str | None = None, **selection: Any) -> 
     `selection` picks from the other dimensions, as in `time="2003-08"` or `horizon=3`. Without
     it, time is at its last step and the others are at their first.
     """
+    return maps_of(variable, along, selection)
+
+
+def maps_of(
+    variable: xr.DataArray,
+    along: str | None,
+    selection: dict[str, Any],
+    spared: xr.DataArray | None = None,
+) -> Figure:
     if not is_grid(variable):
         raise ConfigError(f"{variable.name} is not on a grid. For stations, use plot.series.")
     others = [dim for dim in variable.dims[:-2] if dim != along]
     stack = only(variable, along, **selection)
-    steps = [stack.isel({along: i}) for i in range(stack.sizes[along])] if along in stack.dims else [stack]
+    steps = (
+        [stack.isel({along: i}) for i in range(stack.sizes[along])]
+        if along in stack.dims
+        else [stack]
+    )
     steps = steps[-MOST_PANELS:] if along == "time" else steps
     title = quantity(variable.attrs.get("long_name", str(variable.name)), variable)
     if along not in stack.dims:
-        return draw_maps({_selection(stack, list(variable.dims[:-2])): stack}, title)
+        return draw_maps({_selection(stack, list(variable.dims[:-2])): stack}, title, spared)
     title += f": {_selection(stack, others)}" if others else ""
-    return draw_maps({_selection(step, [along]): step for step in steps}, title)
+    return draw_maps({_selection(step, [along]): step for step in steps}, title, spared)

@@ -28,7 +28,13 @@ PICTURE_BYTES = 9_000_000
 def _cell_text(value: Any) -> str:
     if not isinstance(value, float):
         return str(value)
-    return "" if np.isnan(value) else f"{value:,.0f}" if abs(value) >= 100 else f"{round(value, 3):.3g}"
+    return (
+        ""
+        if np.isnan(value)
+        else f"{value:,.0f}"
+        if abs(value) >= 100
+        else f"{round(value, 3) + 0:.3g}"
+    )
 
 
 def _shown(item: Item) -> dict[str, Any]:
@@ -57,8 +63,17 @@ def _sections(results: words.Results, spots: list[Spot]) -> Iterator[dict[str, A
             try:
                 for item in map(_shown, section.items(view, spots)):
                     room -= len(item.get("png", ""))
-                    items.append(item if room > 0 else {"note": "A figure is left out, to keep this file small."})
-            except (ValueError, IndexError, KeyError, TypeError) as error:  # must not cost the results
+                    items.append(
+                        item
+                        if room > 0
+                        else {"note": "A figure is left out, to keep this file small."}
+                    )
+            except (
+                ValueError,
+                IndexError,
+                KeyError,
+                TypeError,
+            ) as error:  # must not cost the results
                 notices.warn(f"report: a figure of {product} could not be drawn ({error!r}).")
             heading = f"{section.heading} ({index})" if index else section.heading
             yield {"heading": heading, "introduction": section.introduction, "parts": items}
@@ -80,14 +95,22 @@ def _conditions(results: words.Results, spots: list[Spot]) -> list[tuple[str, st
         return []
     values = [float(at(index, spot)) for spot in spots]
     return [
-        (spot.name, words.condition(v, index.attrs["index_kind"]), f"{index.name} {v:.1f}" * (v == v))
+        (
+            spot.name,
+            words.condition(v, index.attrs["index_kind"]),
+            f"{index.name} {v:.1f}" * (v == v),
+        )
         for spot, v in zip(spots, values, strict=True)
     ]
 
 
-def write_report(path: Path, results: words.Results, record: Mapping[str, Any], points: Points | None) -> None:
+def write_report(
+    path: Path, results: words.Results, record: Mapping[str, Any], points: Points | None
+) -> None:
     text = resources.files("drought_grid.report").joinpath("page.html").read_text("utf-8")
-    template = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined).from_string(text)
+    template = jinja2.Environment(
+        autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
+    ).from_string(text)
     with warnings.catch_warnings(), matplotlib.style.context("default"):
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")  # a name in another script
         opening = words.opening(results)
@@ -99,5 +122,12 @@ def write_report(path: Path, results: words.Results, record: Mapping[str, Any], 
         for flag, count in own["flags"].items()
         if count
     ]
-    page = template.render(record=record, opening=opening, conditions=conditions, sections=sections, flags=flags, most=MOST_LINES)
+    page = template.render(
+        record=record,
+        opening=opening,
+        conditions=conditions,
+        sections=sections,
+        flags=flags,
+        most=MOST_LINES,
+    )
     path.write_text(page, "utf-8")

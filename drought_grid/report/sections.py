@@ -1,24 +1,27 @@
 """Which figures and tables the report shows for each product."""
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
+from drought_grid import status
 from drought_grid.products.table import PRODUCTS
 from drought_grid.report import curves
+from drought_grid.report.canvas import quantity
 from drought_grid.report.digest import Spot, at, drought_shares, is_grid, only, spot_of
-from drought_grid.report.maps import draw_maps, maps
+from drought_grid.report.maps import draw_maps, maps, maps_of
 from drought_grid.report.words import index_variables, month_name, usual_index
 from drought_grid.timeline import Timeline
 
-Item = Figure | pd.DataFrame
+Item: TypeAlias = Figure | pd.DataFrame
 Items = Iterator[Item]
 MOST_CURVES = 2  # places with a whole figure each
 MOST_ROWS = 24
+UNSCORED = status.NO_DATA | status.SHORT_RECORD | status.FIT_FAILED
 
 
 class Section(NamedTuple):
@@ -38,7 +41,9 @@ def _some(variable: xr.DataArray, dim: str) -> xr.DataArray:
 
 def _at_spots(result: xr.Dataset, spots: list[Spot], names: list[str]) -> pd.DataFrame:
     spots = spots or [spot_of(result, None)]
-    columns = {curves.quantity(name, result[name]): [float(at(result[name], s)) for s in spots] for name in names}
+    columns = {
+        quantity(name, result[name]): [float(at(result[name], s)) for s in spots] for name in names
+    }
     return pd.DataFrame({"place": [spot.name for spot in spots], **columns})
 
 
@@ -54,7 +59,9 @@ def _index(result: xr.Dataset, spots: list[Spot]) -> Items:
     if is_grid(result):
         widest = int(np.nan_to_num(shares).sum(axis=1).argmax())
         layers = {f"last month: {last}": only(index)}
-        layers[f"worst drought: {month_name(timeline.first + widest)}"] = only(index, "time").isel(time=widest)
+        layers[f"worst drought: {month_name(timeline.first + widest)}"] = only(index, "time").isel(
+            time=widest
+        )
         yield draw_maps(layers, index.attrs["long_name"])
         scales = index_variables(result)
         if index.attrs["index_kind"] == "standardized" and len(scales) > 1:
@@ -76,7 +83,12 @@ def _recovery(result: xr.Dataset, spots: list[Spot]) -> Items:
 def _outlook(result: xr.Dataset, spots: list[Spot]) -> Items:
     if is_grid(result):
         for name in ("precipitation_needed", "probability"):
-            yield maps(_some(result[name], "horizon"), "horizon")
+            yield maps_of(
+                _some(result[name], "horizon"),
+                "horizon",
+                {},
+                only(result["status"]) & UNSCORED == 0,
+            )
     dry = [spot for spot in spots if np.isfinite(at(result["precipitation_needed"], spot))]
     for spot in dry[:MOST_CURVES] or ([] if is_grid(result) else [spot_of(result, None)]):
         yield curves.outlook(result, spot)
@@ -106,7 +118,11 @@ def _climatology(result: xr.Dataset, _: list[Spot]) -> Items:
 def _events(result: xr.Dataset, spots: list[Spot]) -> Items:
     for name in ("max_duration", "max_severity") if is_grid(result) else ():
         yield maps(result[name])
-    yield _at_spots(result, spots, ["event_count", "mean_duration", "max_duration", "mean_severity", "max_severity"])
+    yield _at_spots(
+        result,
+        spots,
+        ["event_count", "mean_duration", "max_duration", "mean_severity", "max_severity"],
+    )
 
 
 def _frequency(result: xr.Dataset, spots: list[Spot]) -> Items:
@@ -143,17 +159,19 @@ def _dry_spells(result: xr.Dataset, spots: list[Spot]) -> Items:
 SECTIONS = {
     "scpdsi": Section(
         "Self-calibrating Palmer index",
-        "The soil's water balance, scaled so that each place is at or below -4 in about 2% of months.",
+        "The soil's water balance, scaled so that each place is at or below -4 in about"
+        " 2% of months.",
         _index,
     ),
     "outlook": Section(
         "Rain needed now",
-        "From each place's real soil water and index. A place without a dry spell has no value.",
+        "From each place's real soil water and index.",
         _outlook,
     ),
     "recovery": Section(
         "Recovery from any drought",
-        "What it takes to reach each goal from a given index, and the months in which that is likeliest.",
+        "What it takes to reach each goal from a given index, and the months in which that"
+        " is likeliest.",
         _recovery,
     ),
     "hindcast": Section(
@@ -161,10 +179,20 @@ SECTIONS = {
         "The outlook, replayed for every past month of drought. Honest odds lie on the diagonal.",
         _hindcast,
     ),
-    "climatology": Section("Drought climatology", "How often drought comes, and the widest on record.", _climatology),
+    "climatology": Section(
+        "Drought climatology", "How often drought comes, and the widest on record.", _climatology
+    ),
     "pdsi": Section("Palmer index", "The classic index, with Palmer's own constants.", _index),
-    "spi": Section("Standardized precipitation index", "Precipitation, in standard deviations from normal.", _index),
-    "spei": Section("Standardized precipitation evapotranspiration index", "The same for precipitation less PET.", _index),
+    "spi": Section(
+        "Standardized precipitation index",
+        "Precipitation, in standard deviations from normal.",
+        _index,
+    ),
+    "spei": Section(
+        "Standardized precipitation evapotranspiration index",
+        "Precipitation less PET, in standard deviations from normal.",
+        _index,
+    ),
     "events": Section("Drought events", "Unbroken runs of months below the threshold.", _events),
     "frequency": Section(
         "How rare is a drought?",
@@ -173,14 +201,19 @@ SECTIONS = {
     ),
     "markov": Section(
         "What comes next?",
-        "Forecasts from how classes have followed each other. A skill above 0 beats the usual class shares.",
+        "Forecasts from how classes have followed each other. A skill above 0 beats the usual"
+        " class shares.",
         _markov,
     ),
     "shortage_periods": Section(
-        "Shortage periods", "Stretches of days in which rain falls behind, weighted by their warmth.", _shortage_periods
+        "Shortage periods",
+        "Stretches of days in which rain falls behind, weighted by their warmth.",
+        _shortage_periods,
     ),
     "dry_spells": Section(
-        "Dry spells of the growing season", "Runs of dry days, and the design drought for each return period.", _dry_spells
+        "Dry spells of the growing season",
+        "Runs of dry days, and the design drought for each return period.",
+        _dry_spells,
     ),
     "pet": Section("Potential evapotranspiration", "The water that the air could take up.", _pet),
 }

@@ -8,7 +8,16 @@ import xarray as xr
 
 from drought_grid.arrays import Array
 from drought_grid.outputs.palette import likelihood
-from drought_grid.report.digest import DEGREES, DROUGHT_LEVELS, Spot, at, drought_shares, is_grid, median, only
+from drought_grid.report.digest import (
+    DEGREES,
+    DROUGHT_LEVELS,
+    Spot,
+    at,
+    drought_shares,
+    is_grid,
+    median,
+    only,
+)
 from drought_grid.timeline import Timeline
 
 Results = Mapping[str, xr.Dataset]
@@ -26,7 +35,9 @@ def usual_index(result: xr.Dataset) -> xr.DataArray:
 
 
 def main_index(results: Results) -> xr.DataArray | None:
-    return next((usual_index(results[n]) for n in ("scpdsi", "pdsi", "spi", "spei") if n in results), None)
+    return next(
+        (usual_index(results[n]) for n in ("scpdsi", "pdsi", "spi", "spei") if n in results), None
+    )
 
 
 def month_name(month: int) -> str:
@@ -39,14 +50,24 @@ def percent(share: float) -> str:
 
 def condition(value: float, kind: str) -> str:
     reached = [d for d, level in zip(DEGREES, DROUGHT_LEVELS[kind], strict=True) if value <= level]
-    return "without a value" if np.isnan(value) else f"in {reached[-1]} drought" if reached else "not in drought"
+    return (
+        "without a value"
+        if np.isnan(value)
+        else f"in {reached[-1]} drought"
+        if reached
+        else "not in drought"
+    )
 
 
 def need_sentences(needs: list[Array], horizons: Array) -> Iterator[str]:
     for horizon, amount, share, chance in zip(horizons, *needs, strict=True):
         if np.isfinite(amount):
             normal = f", {share:,.0f}% of normal" if np.isfinite(share) else ""
-            odds = f" That is {likelihood(chance)} ({percent(max(chance, 1e-9))})." if np.isfinite(chance) else ""
+            odds = (
+                f" That is {likelihood(chance)} ({percent(max(chance, 1e-9))})."
+                if np.isfinite(chance)
+                else ""
+            )
             yield f"In {horizon} month{'s' * int(horizon > 1)}: {amount:,.0f} mm{normal}.{odds}"
 
 
@@ -62,9 +83,14 @@ def _state(index: xr.DataArray) -> str:
         return f"{when}, {index.name} has no value anywhere, since that month's data are missing."
     level = f"{index.name} at or below {DROUGHT_LEVELS[kind][0]:g}"
     if not shares[0]:
-        return f"{when}, none of the {whole} was in drought ({level})."
-    worse = f"severe or worse in {percent(shares[1])}, and extreme in {percent(shares[2])}"
-    return f"{when}, {percent(shares[0])} of the {whole} was in drought ({level}): {worse}."
+        return f"{when}, there was no drought ({level}) anywhere."
+    severe, extreme = (f"in {percent(share)}" if share else "nowhere" for share in shares[1:])
+    worse = (
+        f"It was severe or worse {severe}, and extreme {extreme}."
+        if shares[1]
+        else "None of it was severe."
+    )
+    return f"{when}, drought ({level}) covered {percent(shares[0])} of the {whole}. {worse}"
 
 
 def _goal(result: xr.Dataset) -> tuple[str, str]:
@@ -76,30 +102,53 @@ def _goal(result: xr.Dataset) -> tuple[str, str]:
 
 def _from_outlook(outlook: xr.Dataset, dry: Array | None) -> tuple[str, list[str]]:
     goal, aim = _goal(outlook)
-    needs = [only(outlook[name], "horizon", goal=goal).values.reshape(outlook.sizes["horizon"], -1) for name in NEED]
+    needs = [
+        only(outlook[name], "horizon", goal=goal).values.reshape(outlook.sizes["horizon"], -1)
+        for name in NEED
+    ]
     under_way = np.isfinite(needs[0][0])
     if not under_way.any():
         return "No dry spell is under way, so no rain is needed to end one.", []
     deep = dry is not None and bool((dry & under_way).any())
     cells = dry & under_way if dry is not None and deep else under_way
-    place = "" if cells.size == 1 else f" in the median place {'in drought' if deep else 'that has one'}"
+    place = (
+        ""
+        if cells.size == 1
+        else f" in the median place {'in drought' if deep else 'that has one'}"
+    )
     lead = f"The rain needed to {aim}{place}:"
-    lines = need_sentences([median(values[:, cells]) for values in needs], outlook["horizon"].values)
+    lines = need_sentences(
+        [median(values[:, cells]) for values in needs], outlook["horizon"].values
+    )
     return lead if deep else f"A dry spell is under way. {lead}", list(lines)
 
 
-def _from_recovery(recovery: xr.Dataset, index: xr.DataArray | None, dry: Array | None) -> tuple[str, list[str]]:
+def _from_recovery(
+    recovery: xr.Dataset, index: xr.DataArray | None, dry: Array | None
+) -> tuple[str, list[str]]:
     (goal, aim), starts = _goal(recovery), recovery["start_index"].values
     present = index is not None and dry is not None and bool(dry.any())
-    depth = float(median(only(index).values.ravel()[dry])) if index is not None and present else starts[0]
+    depth = (
+        float(median(only(index).values.ravel()[dry]))
+        if index is not None and present
+        else starts[0]
+    )
     start = starts[np.abs(starts - depth).argmin()]
-    needs = [only(recovery[name], "horizon", "month", goal=goal, start_index=start) for name in NEED]
+    needs = [
+        only(recovery[name], "horizon", "month", goal=goal, start_index=start) for name in NEED
+    ]
     if index is None:
-        values, when = [median(at(need, Spot(""), "horizon", "month")) for need in needs], "a typical month"
+        values, when = (
+            [median(at(need, Spot(""), "horizon", "month")) for need in needs],
+            "a typical month",
+        )
     else:
         month = (Timeline.of(index).last + 1) % 12
         maps = [need.isel(month=month).values.reshape(len(need), -1) for need in needs]
-        values, when = [median(one[:, dry] if present else one) for one in maps], calendar.month_name[month + 1]
+        values, when = (
+            [median(one[:, dry] if present else one) for one in maps],
+            calendar.month_name[month + 1],
+        )
     lead = f"For a drought with an index of {start:g}, the rain needed from {when} on to {aim}:"
     return lead, list(need_sentences(values, recovery["horizon"].values))
 
@@ -117,6 +166,10 @@ def opening(results: Results) -> tuple[list[str], list[str], str]:
     elif "recovery" in results:
         lead, needs = _from_recovery(results["recovery"], palmer, dry)
     else:
-        wanting = "`outlook`" if sentences else "`scpdsi` and `outlook`"
-        return sentences, [], f"Add {wanting} to the products to learn how much rain would end the present drought.".replace("`", "")
+        wanting = "outlook" if sentences else "scpdsi and outlook"
+        return (
+            sentences,
+            [],
+            f"Add {wanting} to the products to learn how much rain would end the present drought.",
+        )
     return [*sentences, lead], needs, CAVEAT if needs else ""
