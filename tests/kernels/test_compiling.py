@@ -1,0 +1,35 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+from support import ROOT
+
+from drought_grid.kernels.self_calibration import kth_largest
+
+SCRIPT = """
+import sys, numpy as np, drought_grid as dg
+from support import climate
+data = climate(1, 2)
+rain = data.precipitation
+palmer = dg.scpdsi(rain, temperature=data.temperature, awc=150)
+need = dg.outlook(palmer, rain, since="1985-01").precipitation_needed
+np.savez(sys.argv[1], palmer.scpdsi, dg.spi(rain, scales=3).spi_3, need)
+"""
+
+
+def test_the_kernels_give_the_same_without_numba(tmp_path):
+    for disabled in "01":
+        settings = os.environ | {"NUMBA_DISABLE_JIT": disabled, "PYTHONPATH": str(ROOT / "tests")}
+        subprocess.run([sys.executable, "-c", SCRIPT, tmp_path / disabled], env=settings, check=True)
+    with np.load(tmp_path / "0.npz") as compiled, np.load(tmp_path / "1.npz") as plain:
+        for name in compiled:
+            np.testing.assert_allclose(compiled[name], plain[name], rtol=1e-5, atol=1e-6)
+
+
+def test_selection_equals_sorting():
+    rng = np.random.default_rng(10)
+    for _ in range(200):
+        values = rng.integers(-20, 20, rng.integers(30, 300)).astype(float)
+        k, sign = int(rng.integers(1, 15)), float(rng.choice([-1, 1]))
+        assert kth_largest(values, sign, k, np.empty(values.size + 1))[0] == np.sort(sign * values)[-k]

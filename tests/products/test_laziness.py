@@ -1,0 +1,69 @@
+import subprocess
+import sys
+
+import dask
+import pytest
+from support import assert_same, climate
+
+import drought_grid as dg
+
+
+def monthly_products(data):
+    rain, warmth = data.precipitation, data.temperature
+    palmer, spi = dg.scpdsi(rain, temperature=warmth, awc=150), dg.spi(rain, scales=[1, 3])
+    return [
+        dg.pet(warmth),
+        palmer,
+        spi,
+        dg.pdsi(rain, temperature=warmth, awc=150),
+        dg.spei(rain, temperature=warmth, scales=3),
+        dg.recovery(palmer, rain),
+        dg.outlook(palmer, rain, since="1989-01"),
+        dg.hindcast(palmer, rain),
+        dg.climatology(palmer, rain),
+        dg.events([spi.spi_3, palmer.scpdsi]),
+        dg.frequency(spi.spi_3, durations=[1, 3], confidence=0.9, precipitation=rain),
+        dg.frequency(spi.spi_1, durations=1, deficit="logistic", precipitation=rain),
+        dg.markov(palmer.scpmdi),
+    ]
+
+
+def daily_products(data):
+    rain, warmth = data.precipitation, data.temperature
+    return [dg.shortage_periods(rain, warmth), dg.dry_spells(rain, warmth, min_days=15), dg.spi(rain, scales=1)]
+
+
+def refuse_to_compute(*_, **__):
+    raise AssertionError("the graph was computed while it was built")
+
+
+@pytest.mark.parametrize("chunks", [{"time": 100, "lat": 1}, {"lat": 2, "lon": 3}])
+@pytest.mark.parametrize("products", [monthly_products, daily_products])
+def test_graphs_are_lazy_and_every_chunking_gives_the_same(products, chunks):
+    data = climate(daily=products is daily_products)
+    data.precipitation[:, 0, 0] = float("nan")
+    if products is daily_products:
+        chunks = {dim: size * 30 if dim == "time" else size for dim, size in chunks.items()}
+    with dask.config.set(scheduler=refuse_to_compute):
+        lazy = products(data.chunk(chunks))
+    assert all(variable.chunks is not None for result in lazy for variable in result.values())
+    for chunked, whole in zip(dask.compute(*lazy), products(data), strict=True):
+        assert_same(chunked, whole)
+
+
+def test_the_graph_grows_with_the_chunks_and_not_with_the_cells():
+    sizes = [
+        len(dg.spi(climate(rows, 4).precipitation.chunk(lon=2), scales=3).spi_3.data.dask)
+        for rows in (2, 20)
+    ]
+    assert sizes[0] == sizes[1] < 100
+
+
+def test_importing_changes_no_global_setting():
+    script = (
+        "import logging, dask, copy; before = copy.deepcopy(dask.config.config);"
+        "import drought_grid as dg; [getattr(dg, name) for name in dg.__all__];"
+        "assert dask.config.config == before and not logging.root.handlers;"
+        "assert logging.root.level == logging.WARNING"
+    )
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0

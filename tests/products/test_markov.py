@@ -1,0 +1,85 @@
+import numpy as np
+import pytest
+from support import series
+
+import drought_grid as dg
+from drought_grid import status
+from drought_grid.kernels import markov as chain
+
+CLASS_VALUES = np.array([4.5, 3.5, 2, 0, -2, -3.5, -4.5])
+TABLE_1 = {
+    "4401": [0.0113, 0.0591, 0.1956, 0.4886, 0.1771, 0.0451, 0.0234],
+    "4406": [0.0174, 0.0341, 0.1868, 0.5130, 0.1890, 0.0477, 0.0121],
+}
+
+
+def test_a_chain_of_two_classes_matches_its_closed_form():
+    a, b = 0.2, 0.35  # into drought, and out of it
+    matrix = np.tile(np.eye(7)[3], (7, 1))
+    matrix[3, 3:5], matrix[4, 3:5] = (1 - a, a), (b, 1 - b)
+    matrices, leads = np.tile(matrix, (1, 12, 1, 1)), np.array([1, 3])
+    with np.errstate(all="ignore"):
+        steady = chain.steady_probability(matrices, np.full((1, 7), 1 / 7))
+        recurrence = chain.recurrence_time(matrices)[0, 5]
+    assert steady[0, 5, 3:5] == pytest.approx([b / (a + b), a / (a + b)])
+    assert chain.residence_time(matrices)[0, 5, 3:5] == pytest.approx([1 / a, 1 / b])
+    assert chain.passage_time(matrices, 3)[0, 5, 4] == pytest.approx(1 / b)
+    assert recurrence[3:5] == pytest.approx([(a + b) / b, (a + b) / a])
+    assert np.isnan(recurrence[6])
+    assert chain.normal_within(matrices, leads)[0, :, 5, 4] == pytest.approx(1 - (1 - b) ** leads)
+    chances, mode, chained = chain.forecast(matrices, np.array([4]), 0, leads)
+    assert chances[0, :, 4] == pytest.approx((a + b * (1 - a - b) ** leads) / (a + b))
+    assert (mode.tolist(), chained.tolist()) == ([[4, 3]], [[4, 4]])
+
+
+def test_a_random_periodic_chain_matches_a_long_simulation():
+    rng = np.random.default_rng(7)
+    matrices = 0.7 * rng.dirichlet(np.full(7, 3), (12, 7)) + 0.3 * np.eye(7)
+    states, running = [rng.integers(0, 7, 60)], matrices.cumsum(axis=-1)
+    for step in range(12 * 500 - 1):
+        states.append((rng.random((60, 1)) > running[step % 12, states[-1], :6]).sum(axis=1))
+    index = series(CLASS_VALUES[np.array(states)], "1700-01-01")
+    result = dg.markov(index, kind="palmer", smoothing=0).mean("station")
+    exact = {
+        "steady_probability": chain.steady_probability(matrices[None], np.full((1, 7), 1 / 7)),
+        "residence_time": chain.residence_time(matrices[None]),
+        "first_passage_time": chain.passage_time(matrices[None], 3),
+        "recurrence_time": chain.recurrence_time(matrices[None]),
+    }
+    np.testing.assert_allclose(result.transition, matrices, atol=0.035)
+    for name, values in exact.items():
+        np.testing.assert_allclose(result[f"empirical_{name}"], values[0], rtol=0.07, err_msg=name)
+        np.testing.assert_allclose(result[name], values[0], rtol=0.07, err_msg=name)
+    assert result.ks_accepted.min() > 0.9
+
+
+@pytest.mark.parametrize("division", TABLE_1)
+def test_virginia_has_the_papers_class_shares(divisions, division):
+    index = divisions.noaa_pdsi.sel(division=division, time=slice("1990"))
+    result = dg.markov(index, smoothing=0)
+    np.testing.assert_allclose(result.steady_probability_all_months, TABLE_1[division], atol=0.05)
+
+
+def test_the_forecast_beats_no_change(divisions):
+    result = dg.markov(divisions.wells_scpmdi.sel(time=slice("1961", "2010"))).mean("division")
+    assert (result.skill >= [0.59, 0.44, 0.34]).all()
+    assert (result.skill > result.skill_no_change).all()
+
+
+def test_a_value_on_a_bound_goes_away_from_normal():
+    assert chain.classify(np.array([4, 3, 1.5, -1.5, -3, -4]), "palmer").tolist() == [0, 1, 2, 4, 5, 6]
+
+
+def test_gaps_are_not_crossed_and_absent_classes_are_nan():
+    values = np.tile([0, 0, np.nan, -2, -2, 0, 0], 40)
+    result = dg.markov(series(values), kind="palmer", smoothing=0)
+    assert result.transition_all_months.sel(from_class=4, to_class=5) == 0
+    assert result.residence_time.sel(drought_class=7).isnull().all()
+    values[-1] = np.nan
+    assert dg.markov(series(values), kind="palmer").forecast_probability.isnull().all()
+
+
+def test_a_class_that_is_never_left_is_flagged():
+    result = dg.markov(series([0] * 100 + [-5] * 100), kind="palmer")
+    assert result.first_passage_time.sel(drought_class=7).isnull().all()
+    assert result.status == status.FIT_FAILED

@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+from lmoments3 import distr
+from scipy import stats
+from support import real, series
+
+import drought_grid as dg
+from drought_grid import status
+
+
+def test_spi_matches_the_original_program_on_denver():
+    rain = dg.read(real("denver/denver.dat"), "precipitation", units="0.01 in")
+    reference = np.loadtxt(real("denver/spi_c.out"), skiprows=2)
+    ours = dg.spi(rain, scales=[3, 6, 12, 24], clip=None).squeeze().compute()
+    ours = ours.sel(time=[f"{year:.0f}-{month:02.0f}-01" for year, month in reference[:, :2]])
+    for column, scale in enumerate([3, 6, 12, 24], 2):
+        expected = np.where(reference[:, column] == -99, np.nan, reference[:, column])
+        np.testing.assert_allclose(ours[f"spi_{scale}"], expected, atol=0.006, rtol=0)
+
+
+@pytest.mark.parametrize("shape", [0.15, 1, 4, 60, 3000])
+def test_spi_matches_thoms_fit_in_scipy(shape):
+    rng = np.random.default_rng(1)
+    rain = (rng.gamma(shape, 60 / shape, 1200) + 0.002) * (rng.random(1200) > 0.1)
+    ours = dg.spi(series(rain, units="mm"), scales=1, clip=None).spi_1.values
+    for month in range(12):
+        totals = rain[month::12]
+        wet, zeros = totals[totals > 0], np.mean(totals == 0)
+        spread = np.log(wet.mean()) - np.log(wet).mean()
+        alpha = (1 + np.sqrt(1 + 4 * spread / 3)) / (4 * spread)
+        chance = zeros + (1 - zeros) * stats.gamma.cdf(totals, alpha, scale=wet.mean() / alpha)
+        np.testing.assert_allclose(ours[month::12], stats.norm.ppf(chance), atol=1e-5)
+
+
+def test_zeros_score_at_most_zero_or_at_their_centre():
+    rain = np.random.default_rng(2).gamma(3, 20, 480)
+    rain[0:360:12], rain[1::12] = 0, 0
+    classic, centre = (dg.spi(series(rain, units="mm"), scales=1, zeros=z) for z in ("classic", "centre"))
+    assert classic.spi_1[0] == 0
+    assert centre.spi_1[0] == pytest.approx(stats.norm.ppf(0.375), abs=1e-6)
+    assert classic.spi_1[1::12].isnull().all()
+    assert classic.status == status.FIT_FAILED
+
+
+def test_a_window_with_a_gap_is_missing_and_extremes_are_clipped():
+    rain = np.random.default_rng(3).gamma(9, 6, 480)
+    rain[100], rain[470] = np.nan, 3000
+    arguments = {"scales": 3, "calibration": (1961, 1990)}
+    clipped = dg.spi(series(rain, units="mm"), **arguments).spi_3
+    assert np.flatnonzero(clipped.isnull()).tolist() == [0, 1, 100, 101, 102]
+    assert clipped[470] == np.float32(3.09)
+    assert 8 < dg.spi(series(rain, units="mm"), clip=None, **arguments).spi_3[470] < 9
+
+
+def test_spei_matches_lmoments3(divisions):
+    few = divisions.isel(division=[0, 40, 80])
+    ours = dg.spei(few.precipitation, pet=few.pet, scales=[1, 6], clip=3.09)
+    for scale in (1, 6):
+        totals = ((few.precipitation - few.pet) * 25.4).rolling(time=scale).sum().transpose("time", ...)
+        for cell, month in np.ndindex(3, 12):
+            sample = totals.values[month::12, cell]
+            fit = distr.glo.lmom_fit(sample[np.isfinite(sample)])
+            expected = stats.norm.ppf(distr.glo.cdf(sample, **fit)).clip(-3.09, 3.09)
+            within = np.isfinite(expected) & (fit["k"] * (sample - fit["loc"]) < fit["scale"])
+            found = ours[f"spei_{scale}"].values[month::12, cell]
+            np.testing.assert_allclose(found[within], expected[within], atol=0.01)
+
+
+def test_a_constant_added_to_the_balance_changes_no_spei(cube):
+    pet = dg.pet(cube.temperature).pet.astype(float)
+    one, other = (dg.spei(cube.precipitation, pet=pet.copy(data=pet.values + c), scales=3) for c in (0, 40))
+    np.testing.assert_allclose(one.spei_3, other.spei_3, atol=1e-5)
