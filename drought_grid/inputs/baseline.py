@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from drought_grid import notices, space
 from drought_grid.errors import ConfigError, InputError
 from drought_grid.inputs.align import onto
 from drought_grid.inputs.files import format_of
+from drought_grid.inputs.handles import open_netcdf, release
 from drought_grid.options import year_range
 from drought_grid.version import FORMAT_VERSION
 
@@ -45,8 +47,9 @@ def _open(path: Path) -> xr.Dataset:
     try:
         if format_of(path, str(path)) != "netcdf":
             raise OSError("it is not NetCDF")
-        with xr.open_dataset(path, engine="netcdf4", cache=False) as saved:
-            return saved
+        saved = open_netcdf(path)
+        release(saved)
+        return saved
     except (OSError, RuntimeError) as error:
         raise InputError(
             f"calibration: {path} cannot be opened ({error}). Give a calibration.nc from a run."
@@ -87,7 +90,7 @@ def baseline_of(calibration: Calibration, like: xr.DataArray, cut: bool = False)
             " for a part of the saved grid, give a `region`."
         )
     if saved is not calibration:
-        placed.set_close(saved.close)
+        placed.set_close(partial(release, saved))
     first, last = (int(year) for year in saved.attrs["calibration_years"])
     notices.note(f"calibration: the parameters of {source}, fitted on {first} to {last}")
     return Baseline((first, last), placed, source)

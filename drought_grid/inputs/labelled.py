@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +11,11 @@ import xarray as xr
 
 from drought_grid import notices
 from drought_grid.errors import InputError
+from drought_grid.extras import require
 from drought_grid.inputs import axes, names
 from drought_grid.inputs.dates import stamps_of
 from drought_grid.inputs.files import DataFile
+from drought_grid.inputs.handles import open_netcdf, release
 from drought_grid.inputs.piece import Piece
 from drought_grid.inputs.spec import Reading
 
@@ -40,17 +43,16 @@ def _groups(path: Path) -> list[str]:
 
 def open_dataset(file: DataFile, group: str | None = None) -> xr.Dataset:
     """Open lazily, with values unpacked and times left as they are stored."""
-    how: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "cache": False}
-    how["engine"] = "zarr" if file.format == "zarr" else "netcdf4"
     if file.format == "zarr":
-        from drought_grid.extras import require
-
         require("zarr", "cluster", f"Reading {file.origin}")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about several fill values, or unconsolidated stores
-            dataset = xr.open_dataset(file.path, group=group, **how)
-            if not dataset.data_vars and not group and file.format == "netcdf":
+            if file.format == "zarr":
+                how: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
+                return xr.open_dataset(file.path, engine="zarr", group=group, cache=False, **how)
+            dataset = open_netcdf(file.path, group, decode_times=False)
+            if not dataset.data_vars and not group:
                 dataset.close()
                 groups = _groups(file.path)
                 if len(groups) > 1 and "Grid" not in groups:
@@ -59,15 +61,14 @@ def open_dataset(file: DataFile, group: str | None = None) -> xr.Dataset:
                         " `group: NAME`."
                     )
                 group = "Grid" if "Grid" in groups else next(iter(groups), None)
-                dataset = xr.open_dataset(file.path, group=group, **how)
+                dataset = open_netcdf(file.path, group, decode_times=False)
     except InputError:
         raise
     except (OSError, ValueError, RuntimeError, KeyError) as error:
         raise InputError(
             f"{file.origin} cannot be opened ({error}). It may be cut short: download it again."
         ) from None
-    if file.format == "netcdf":
-        _refuse_truncated(file, dataset)
+    _refuse_truncated(file, dataset)
     return dataset
 
 
@@ -182,9 +183,12 @@ def pieces_of(
 
 
 def open_pieces(file: DataFile, kind: str, spec: Reading, crs: str | None) -> list[Piece]:
-    with open_dataset(file, spec.group) as dataset:
+    dataset = open_dataset(file, spec.group)
+    try:
         data = dataset[choose_variable(dataset, kind, spec, file.origin)]
         pieces = pieces_of(data, dataset, kind, spec, crs, file.origin)
+    finally:
+        release(dataset)
     for piece in pieces:
-        piece.close = dataset.close
+        piece.close = partial(release, dataset)
     return pieces

@@ -99,7 +99,10 @@ def _key_column(rows: list[Row], origin: str, spec: Reading) -> tuple[int, bool]
 
 
 def _trimmed(cells: list[str]) -> list[str]:
-    return cells[: max((i + 1 for i, cell in enumerate(cells) if cell), default=0)]
+    size = len(cells)
+    while size and not cells[size - 1]:
+        size -= 1
+    return cells[:size]
 
 
 def _is_unit(cell: str) -> bool:
@@ -212,7 +215,7 @@ def read_table(file: DataFile, spec: Reading) -> Table:
     for row in data:
         unfinished_year = row is data[-1] and width > 12
         short = len(row.cells) < width and separator == " " and not unfinished_year
-        if short or len(_trimmed(row.cells)) > width:
+        if short or any(row.cells[width:]):
             raise InputError(
                 f"{file.origin}, line {row.line} has {len(row.cells)} fields where {width} are"
                 " expected. Look for a blank value, or for a decimal comma or a space in an"

@@ -86,7 +86,7 @@ def _cramer_table() -> tuple[Array, Array, Array]:
         even = (np.arange(n) + 0.5) / n
         shrink = 1 - np.sqrt((statistics - 1 / (12 * n)) / (even**2).sum())
         tails.append([stats.cramervonmises(s * even, lambda u: u).pvalue for s in shrink])
-    slope = 100 * np.subtract(*tails)
+    slope = 100 * np.subtract(tails[0], tails[1])
     return np.log(statistics), np.asarray(tails[1]) - slope / 100, slope
 
 

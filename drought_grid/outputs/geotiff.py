@@ -11,6 +11,7 @@ import xarray as xr
 
 from drought_grid import space
 from drought_grid.arrays import Array
+from drought_grid.inputs.handles import release
 from drought_grid.outputs import styles
 from drought_grid.outputs.layout import BYTES_PER_SLAB, band_dim
 from drought_grid.outputs.palette import scale_of
@@ -174,5 +175,5 @@ def export(
                 _export(result, name, raster, folder, threads)
         except (rasterio.errors.RasterioError, CPLE_BaseError) as error:
             raise OSError(f"{name}.tif: {error}") from error
-        result.close()  # frees the chunk cache; the next read opens it again
+        release(result)
         yield name

@@ -1,5 +1,6 @@
 """A CF NetCDF file that is filled tile by tile. Only one thread may use the library at a time."""
 
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -60,12 +61,12 @@ class NetcdfWriter:
 
 def open_result(path: Path) -> xr.Dataset:
     """A stored result, NetCDF or Zarr, unread."""
-    import warnings
-
     engine = "zarr" if path.is_dir() else "netcdf4"
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", xr.SerializationWarning)  # about years beyond 2262
         result = xr.open_dataset(path, engine=engine, cache=False, decode_timedelta=False)
+        if "time_bnds" in result.variables:
+            result.variables["time_bnds"].load()
     for name, coord in result.coords.items():
         if coord.dtype.kind in "OT" and name not in ("time", "time_bnds"):
             result.coords[name] = xr.Variable(coord.dims, coord.values.tolist(), coord.attrs)

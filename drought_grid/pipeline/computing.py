@@ -15,6 +15,7 @@ from drought_grid.arrays import Array
 from drought_grid.errors import InputError
 from drought_grid.inputs import soil
 from drought_grid.inputs.cleaning import warn_of
+from drought_grid.inputs.handles import release
 from drought_grid.outputs.layout import Tile
 from drought_grid.outputs.netcdf import NetcdfWriter, open_result
 from drought_grid.outputs.tables import Points
@@ -82,7 +83,7 @@ def _task(sources: Sources, tile: Tile, negative: xr.Variable | None, weights: x
     baseline = sources.baseline
     if baseline.saved is not None:
         part = baseline.saved.isel(tile).compute()
-        baseline.saved.close()  # frees its chunk cache
+        release(baseline.saved)
         part.set_close(None)
         baseline = baseline._replace(saved=part)
     awc, negative = (
@@ -136,7 +137,7 @@ class _Results:
             fits = outcome.values[CALIBRATION]
             for name in self.files[CALIBRATION].layout.variables.keys() - fits.keys():
                 fits[name] = self.earlier.variables[name].isel(outcome.tile).values
-            self.earlier.close()
+            release(self.earlier)
         for name, values in outcome.values.items():
             if name in self.computed:
                 self.computed[name].take(values)

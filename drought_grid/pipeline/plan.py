@@ -16,6 +16,7 @@ import xarray as xr
 from drought_grid import notices, space
 from drought_grid.errors import ConfigError, DroughtGridError
 from drought_grid.extras import require
+from drought_grid.inputs.handles import release
 from drought_grid.inputs.names import listing
 from drought_grid.outputs.calibration_file import calibration_of
 from drought_grid.outputs.geotiff import mapped_variables
@@ -85,7 +86,9 @@ class Plan:
                 cubes[kind, line.step] = xr.DataArray(values, time, cube.dims, attrs=cube.attrs)
         baseline, frame = sources.baseline, sources.frame.isel(nowhere)
         if baseline.saved is not None:
-            baseline = baseline._replace(saved=baseline.saved.isel(nowhere).compute())
+            part = baseline.saved.isel(nowhere).compute()
+            release(baseline.saved)
+            baseline = baseline._replace(saved=part)
         awc = None if sources.awc is None else sources.awc.isel(nowhere, missing_dims="ignore")
         weights = xr.Variable(list(nowhere), np.empty([0] * len(nowhere)))
         return Study(

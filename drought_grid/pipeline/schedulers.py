@@ -70,7 +70,8 @@ def _pool_on(client: Any, workers: int) -> Pool:
         staffed = time.monotonic()
         while time.monotonic() - staffed < WORKERLESS_SECONDS:
             try:
-                return set(distributed.wait(list(running), 2, "FIRST_COMPLETED").done)
+                with client.as_current():
+                    return set(distributed.wait(list(running), 2, "FIRST_COMPLETED").done)
             except TimeoutError:
                 staffed = time.monotonic() if client.nthreads() else staffed
         raise RunError(

@@ -123,7 +123,10 @@ def open_sources(config: Config, folder: Path, scratch: Path | None = None) -> S
 
     awc, holes = config.inputs.awc, None
     if isinstance(awc, Source):
-        awc, holes = soil.on_cells(soil.soil_map(pieces("awc", awc), awc), frame)
+        found = pieces("awc", awc)
+        awc, holes = soil.on_cells(soil.soil_map(found, awc), frame)
+        if found[0].close:
+            found[0].close()
     elif awc is not None:
         notices.note(f"awc: {awc:g} mm everywhere")
         awc = xr.Variable((), awc)

@@ -76,8 +76,9 @@ class _Block:
         for name in self.series:
             status |= _coverage(name, cells[name]).astype(np.int16)
         present = status & NO_DATA == 0
-        kept = slice(None) if present.all() else present
-        if kept is present:
+        kept: slice | Array = slice(None)
+        if not present.all():
+            kept = present
             for values in outputs.values():
                 values[part] = _blank(values.dtype) if values.dtype.kind != "i" else values[part]
             status[~present] = NO_DATA

@@ -5,7 +5,7 @@ import html
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -40,7 +40,7 @@ def _results(source: Source) -> dict[str, xr.Dataset]:
         )
         return {need: source}
     if not isinstance(source, str | os.PathLike):
-        return dict(source)
+        return dict(cast("Mapping[str, xr.Dataset]", source))
     paths = [Path(source, name + suffix) for suffix in (".zarr", ".nc") for name in PRODUCTS]
     return {path.stem: open_result(path) for path in paths if path.exists()}
 

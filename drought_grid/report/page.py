@@ -15,6 +15,7 @@ import pandas as pd
 import xarray as xr
 
 from drought_grid import notices, status
+from drought_grid.inputs.handles import release
 from drought_grid.outputs.tables import Points
 from drought_grid.report import words
 from drought_grid.report.canvas import DPI
@@ -77,7 +78,7 @@ def _sections(results: words.Results, spots: list[Spot]) -> Iterator[dict[str, A
                 notices.warn(f"report: a figure of {product} could not be drawn ({error!r}).")
             heading = f"{section.heading} ({index})" if index else section.heading
             yield {"heading": heading, "introduction": section.introduction, "parts": items}
-        results[product].close()
+        release(results[product])
 
 
 def _spots(points: Points | None, most: int) -> list[Spot]:

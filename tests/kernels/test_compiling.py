@@ -21,7 +21,9 @@ np.savez(sys.argv[1], palmer.scpdsi, dg.spi(rain, scales=3).spi_3, need)
 def test_the_kernels_give_the_same_without_numba(tmp_path):
     for disabled in "01":
         settings = os.environ | {"NUMBA_DISABLE_JIT": disabled, "PYTHONPATH": str(ROOT / "tests")}
-        subprocess.run([sys.executable, "-c", SCRIPT, tmp_path / disabled], env=settings, check=True)
+        subprocess.run(
+            [sys.executable, "-c", SCRIPT, tmp_path / disabled], env=settings, check=True
+        )
     with np.load(tmp_path / "0.npz") as compiled, np.load(tmp_path / "1.npz") as plain:
         for name in compiled:
             np.testing.assert_allclose(compiled[name], plain[name], rtol=1e-5, atol=1e-6)
@@ -32,4 +34,6 @@ def test_selection_equals_sorting():
     for _ in range(200):
         values = rng.integers(-20, 20, rng.integers(30, 300)).astype(float)
         k, sign = int(rng.integers(1, 15)), float(rng.choice([-1, 1]))
-        assert kth_largest(values, sign, k, np.empty(values.size + 1))[0] == np.sort(sign * values)[-k]
+        assert (
+            kth_largest(values, sign, k, np.empty(values.size + 1))[0] == np.sort(sign * values)[-k]
+        )

@@ -29,14 +29,16 @@ def test_return_levels_match_simulated_yearly_maxima(count, excess):
 
     season, values = simulated(3000)
     with np.errstate(all="ignore"):
-        fit = fit_peaks(values[None], season[None], np.ones((1, 3000), bool), np.array([450.0]), excess, periods)
+        fit = fit_peaks(
+            values[None], season[None], np.ones((1, 3000), bool), np.array([450.0]), excess, periods
+        )
     maxima = np.zeros(200_000)
     np.maximum.at(maxima, *simulated(200_000))
     assert COUNT_MODELS[int(fit["count_model"][0]) - 1] == count
     np.testing.assert_allclose(fit["level"][0], np.quantile(maxima, 1 - 1 / periods), rtol=0.03)
 
 
-@pytest.mark.parametrize("size", [10, 41, 138])
+@pytest.mark.parametrize("size", [11, 41, 138])
 def test_the_tests_of_the_sample_match_scipy(size):
     sample = np.random.default_rng(size).integers(25, 60, size).astype(float)
     ours = sample_p_values(np.append(sample, np.nan)[None])[:, 0]

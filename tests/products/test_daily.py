@@ -32,7 +32,9 @@ def test_sladeks_table_2():
     rain = [*map(float, MARCH.split())]
     rain += [APRIL.get(day, 0) for day in range(1, 31)] + [MAY.get(day, 0) for day in range(1, 32)]
     days = pd.date_range("2000-03-01", periods=92).strftime("%m-%d")
-    assert [(days[a], days[b], drop, is_open) for a, b, drop, is_open in found_periods(np.array(rain))] == [
+    assert [
+        (days[a], days[b], drop, is_open) for a, b, drop, is_open in found_periods(np.array(rain))
+    ] == [
         ("03-05", "03-07", 2, 0),
         ("03-12", "03-12", 1, 0),
         ("03-31", "05-16", 30, 0),
@@ -63,21 +65,35 @@ def test_the_linear_search_equals_the_plain_one(seed):
 
 def test_prague_has_the_drought_of_1947(tmp_path):
     path = real("prague/PKLM_pro_portal-xlsx-data.csv")
-    inputs = {"precipitation": {"path": path, "units": "mm"}, "temperature": {"path": path, "units": "degC"}}
-    result = dg.run(write_config(tmp_path, ["shortage_periods"], inputs=inputs, period=[1921, 1999]))
+    inputs = {
+        "precipitation": {"path": path, "units": "mm"},
+        "temperature": {"path": path, "units": "degC"},
+    }
+    result = dg.run(
+        write_config(tmp_path, ["shortage_periods"], inputs=inputs, period=[1921, 1999])
+    )
     periods = pd.read_csv(tmp_path / "out/tables/shortage_periods_list.csv").set_index("start")
     assert periods.loc["1947-07-12", ["end", "duration"]].tolist() == ["1947-11-02", 114]
     assert periods.loc["1947-07-12", "severity"] == pytest.approx(97.4, abs=0.05)
     curves = result["shortage_periods"].squeeze()
     assert 260 < curves.frequency.idxmax() < 295  # late September or early October
-    assert curves.severity.sel(return_period=1) == pytest.approx(periods.severity.nlargest(79).min())
+    assert curves.severity.sel(return_period=1) == pytest.approx(
+        periods.severity.nlargest(79).min()
+    )
 
 
 def test_budapest_matches_the_papers_table_6(tmp_path):
     path = real("budapest/BP_d.txt")
-    inputs = {"precipitation": {"path": path, "units": "mm"}, "temperature": {"path": path, "units": "degC"}}
-    products = {"dry_spells": {"thresholds": {"magnitude": 450, "duration": 25, "temperature": 9.5}}}
-    result = dg.run(write_config(tmp_path, products, inputs=inputs, period=[1901, 2000]))["dry_spells"]
+    inputs = {
+        "precipitation": {"path": path, "units": "mm"},
+        "temperature": {"path": path, "units": "degC"},
+    }
+    products = {
+        "dry_spells": {"thresholds": {"magnitude": 450, "duration": 25, "temperature": 9.5}}
+    }
+    result = dg.run(write_config(tmp_path, products, inputs=inputs, period=[1901, 2000]))[
+        "dry_spells"
+    ]
     spells = pd.read_csv(tmp_path / "out/tables/dry_spells_list.csv")
     assert result.event_count.item() == len(spells) == 138
     assert spells.duration.agg(["min", "max"]).tolist() == [25, 80]
@@ -89,7 +105,9 @@ def test_budapest_matches_the_papers_table_6(tmp_path):
 def test_daily_and_monthly_products_share_the_eobs_files(tmp_path):
     inputs = {"precipitation": real("eobs_daily/rr*"), "temperature": real("eobs_daily/tg*")}
     products = {"shortage_periods": None, "dry_spells": None, "spi": {"scales": 3}}
-    results = dg.run(write_config(tmp_path, products, inputs=inputs, output={"formats": ["geotiff"]}))
+    results = dg.run(
+        write_config(tmp_path, products, inputs=inputs, output={"formats": ["geotiff"]})
+    )
     assert (results["dry_spells"].season_count == 66).all()
     assert np.isfinite(results["dry_spells"].design_duration).all()
     assert np.isfinite(results["shortage_periods"].severity).all()

@@ -24,7 +24,9 @@ PERIODS = np.array([2, 5, 10, 25, 50, 100])
 )
 def test_adana_matches_the_thesis(duration, distribution, expected):
     yearly = pd.read_csv(real("adana_critical_severity.csv"))[f"duration_{duration}"]
-    np.testing.assert_allclose(dg.fit_severities(yearly, distribution=distribution).severity, expected, atol=0.01)
+    np.testing.assert_allclose(
+        dg.fit_severities(yearly, distribution=distribution).severity, expected, atol=0.01
+    )
 
 
 def by_l_moments(family, sample):
@@ -42,7 +44,9 @@ def by_l_moments(family, sample):
 
 def log_pearson(sample, p):
     logs = np.log(sample)
-    return np.exp(stats.pearson3.ppf(p, stats.skew(logs, bias=False), logs.mean(), logs.std(ddof=1)))
+    return np.exp(
+        stats.pearson3.ppf(p, stats.skew(logs, bias=False), logs.mean(), logs.std(ddof=1))
+    )
 
 
 def from_lmoments3(family):
@@ -75,7 +79,9 @@ def test_best_has_the_smallest_anderson_darling_statistic():
     each = [dg.fit_severities(sample, distribution=name).anderson_darling.item() for name in PEERS]
     assert best.anderson_darling == np.nanmin(each)
     fit = distr.gev.lmom_fit(sample)
-    theirs = stats.goodness_of_fit(stats.genextreme, sample, known_params=fit, statistic="ad", n_mc_samples=1)
+    theirs = stats.goodness_of_fit(
+        stats.genextreme, sample, known_params=fit, statistic="ad", n_mc_samples=1
+    )
     assert gev.anderson_darling == pytest.approx(theirs.statistic, rel=1e-3)
 
 
@@ -85,12 +91,21 @@ def test_critical_severities_and_events_equal_a_brute_force_count(seed):
     values = np.convolve(rng.normal(size=250), np.ones(5) / 2.2, "same")
     values[rng.integers(0, 250, 4)] = np.nan
     index = series(values, f"1961-{1 + 3 * seed:02d}-01").rename("spi_3")
-    ours, years = dg.frequency(index, durations=[1, 2, 7]).critical_severity, index.time.dt.year.values
+    ours, years = (
+        dg.frequency(index, durations=[1, 2, 7]).critical_severity,
+        index.time.dt.year.values,
+    )
     for duration, year in itertools.product([1, 2, 7], ours.year.values):
-        windows = [values[t + 1 - duration : t + 1] for t in np.flatnonzero(years == year) if t + 1 >= duration]
+        windows = [
+            values[t + 1 - duration : t + 1]
+            for t in np.flatnonzero(years == year)
+            if t + 1 >= duration
+        ]
         largest = max((-window.sum() for window in windows if np.all(window < 0)), default=0)
         expected = np.nan if np.isnan(values[years == year]).any() else largest
-        assert ours.sel(duration=duration, year=year).item() == pytest.approx(expected, rel=1e-6, nan_ok=True)
+        assert ours.sel(duration=duration, year=year).item() == pytest.approx(
+            expected, rel=1e-6, nan_ok=True
+        )
     runs = [list(run) for dry, run in itertools.groupby(range(250), lambda t: values[t] < 0) if dry]
     events, severities = dg.events(index), [-values[run].sum() for run in runs]
     assert (events.event_count, events.max_duration) == (len(runs), max(map(len, runs)))
@@ -113,7 +128,9 @@ def test_intervals_cover_the_truth(distribution):
     yearly = xr.DataArray(samples, dims=("year", "station"))
     fit = dg.fit_severities(yearly, distribution=distribution, confidence=0.9)
     truth = stats.gamma.ppf((1 - 1 / PERIODS - 0.2) / 0.8, 4)[:, None]
-    assert (((fit.severity_lower <= truth) & (truth <= fit.severity_upper)).mean("station") >= 0.8).all()
+    assert (
+        ((fit.severity_lower <= truth) & (truth <= fit.severity_upper)).mean("station") >= 0.8
+    ).all()
 
 
 def test_too_few_drought_years_give_no_number():
@@ -126,9 +143,13 @@ def test_the_cumulative_deficit_follows_from_the_gamma(cube):
     rain = cube.precipitation[:, :1, :1]
     spi = dg.spi(rain, scales=3)
     result = dg.frequency(spi.spi_3, durations=2, return_periods=20, precipitation=rain).squeeze()
-    fits = [stats.gamma(spi.total_3_shape[m].item(), scale=spi.total_3_scale[m].item()) for m in (11, 0)]
+    fits = [
+        stats.gamma(spi.total_3_shape[m].item(), scale=spi.total_3_scale[m].item()) for m in (11, 0)
+    ]
     lack = [fit.median() - fit.ppf(stats.norm.cdf(-result.intensity)) for fit in fits]
-    assert result.precipitation_deficit.sel(month=1) == pytest.approx(np.mean(lack) * 4 / 3, rel=1e-5)
+    assert result.precipitation_deficit.sel(month=1) == pytest.approx(
+        np.mean(lack) * 4 / 3, rel=1e-5
+    )
     bound = result.class_precipitation.sel(month=1, spi_level=-1.5)
     assert bound == pytest.approx(fits[1].ppf(stats.norm.cdf(-1.5)), rel=1e-5)
 
@@ -139,7 +160,9 @@ def test_the_logistic_deficit_matches_scipys_curve_fit(cube):
 
     rain = cube.precipitation[:, 0, 0]
     spi = dg.spi(rain, scales=1).spi_1
-    result = dg.frequency(spi, durations=1, return_periods=10, precipitation=rain, deficit="logistic")
+    result = dg.frequency(
+        spi, durations=1, return_periods=10, precipitation=rain, deficit="logistic"
+    )
     fit = optimize.curve_fit(curve, spi.values[6::12], rain.values[6::12], [200, 2, 0.7])[0]
     expected = curve(0, *fit) - curve(-result.severity.item(), *fit)
     assert result.precipitation_deficit.sel(month=7).item() == pytest.approx(expected, rel=1e-3)

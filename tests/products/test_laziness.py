@@ -30,7 +30,11 @@ def monthly_products(data):
 
 def daily_products(data):
     rain, warmth = data.precipitation, data.temperature
-    return [dg.shortage_periods(rain, warmth), dg.dry_spells(rain, warmth, min_days=15), dg.spi(rain, scales=1)]
+    return [
+        dg.shortage_periods(rain, warmth),
+        dg.dry_spells(rain, warmth, min_days=15),
+        dg.spi(rain, scales=1),
+    ]
 
 
 def refuse_to_compute(*_, **__):
@@ -47,8 +51,8 @@ def test_graphs_are_lazy_and_every_chunking_gives_the_same(products, chunks):
     with dask.config.set(scheduler=refuse_to_compute):
         lazy = products(data.chunk(chunks))
     assert all(variable.chunks is not None for result in lazy for variable in result.values())
-    for chunked, whole in zip(dask.compute(*lazy), products(data), strict=True):
-        assert_same(chunked, whole)
+    for chunked, whole in zip(lazy, products(data), strict=True):
+        assert_same(chunked.compute(), whole)
 
 
 def test_the_graph_grows_with_the_chunks_and_not_with_the_cells():

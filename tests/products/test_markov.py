@@ -67,7 +67,14 @@ def test_the_forecast_beats_no_change(divisions):
 
 
 def test_a_value_on_a_bound_goes_away_from_normal():
-    assert chain.classify(np.array([4, 3, 1.5, -1.5, -3, -4]), "palmer").tolist() == [0, 1, 2, 4, 5, 6]
+    assert chain.classify(np.array([4, 3, 1.5, -1.5, -3, -4]), "palmer").tolist() == [
+        0,
+        1,
+        2,
+        4,
+        5,
+        6,
+    ]
 
 
 def test_gaps_are_not_crossed_and_absent_classes_are_nan():

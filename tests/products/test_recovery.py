@@ -15,7 +15,9 @@ def soil_step(top, lower, rain, pet, awc):
 
 
 def cafec(cell, month, top, lower, pet, awc):
-    alpha, beta, gamma, delta = (cell[f"scpdsi_{n}"].values[month] for n in ("alpha", "beta", "gamma", "delta"))
+    alpha, beta, gamma, delta = (
+        cell[f"scpdsi_{n}"].values[month] for n in ("alpha", "beta", "gamma", "delta")
+    )
     loss = pet if top >= pet else min(top + lower, top + (pet - top) * lower / awc)
     return alpha * pet + beta * (awc - top - lower) + gamma * (top + lower) - delta * loss
 
@@ -33,7 +35,10 @@ def history(cell, rain):
 
 def test_one_need_worked_out_step_by_step(recent):
     palmer, precipitation = recent
-    cell, rain = palmer.sel(division="4401"), precipitation.sel(division="4401").values.astype(float)
+    cell, rain = (
+        palmer.sel(division="4401"),
+        precipitation.sel(division="4401").values.astype(float),
+    )
     expected, p, q = history(cell, rain)[1], cell.dry_p.item(), cell.dry_q.item()
     steady = (-0.5 + 3 * p**3) / (q * (1 + p + p**2))
     need = 0
@@ -46,7 +51,9 @@ def test_one_need_worked_out_step_by_step(recent):
     spread = np.log(totals.mean()) - np.log(totals).mean()
     shape = (1 + np.sqrt(1 + 4 * spread / 3)) / (4 * spread)
 
-    ours = dg.recovery(*recent).sel(division="4401", goal="end", horizon=3, start_index=-3, month=11)
+    ours = dg.recovery(*recent).sel(
+        division="4401", goal="end", horizon=3, start_index=-3, month=11
+    )
     assert ours.precipitation_needed == pytest.approx(need, rel=1e-4)
     assert ours.percent_of_normal == pytest.approx(100 * need / totals.mean(), rel=1e-4)
     chance = stats.gamma.sf(need, shape, scale=totals.mean() / shape)
@@ -69,7 +76,9 @@ def test_the_water_balance_need_lands_on_the_goal(cube, palmer):
     needs, rng = outlook.precipitation_needed.values, np.random.default_rng(4)
     for step, goal, horizon, row, column in rng.permutation(np.argwhere(needs > 0))[:60]:
         cell, months = palmer.isel(lat=row, lon=column), outlook.horizon.values[horizon]
-        states, _, awc = history(cell, cube.precipitation.values[:, row, column].astype(float) / 25.4)
+        states, _, awc = history(
+            cell, cube.precipitation.values[:, row, column].astype(float) / 25.4
+        )
         ahead = (step + 1 + np.arange(months)) % 12
         normal = cell.scpdsi_normal_precipitation.values[ahead]
         rains = needs[step, goal, horizon, row, column] / 25.4 * normal / normal.sum()
@@ -78,7 +87,10 @@ def test_the_water_balance_need_lands_on_the_goal(cube, palmer):
             pet = cell.scpdsi_normal_pet.values[month]
             z = cell.scpdsi_k.values[month] * (rain - cafec(cell, month, *soil, pet, awc))
             z *= cell.scpdsi_dry_factor.item() if z < 0 else cell.scpdsi_wet_factor.item()
-            index, soil = cell.dry_p.item() * index + cell.dry_q.item() * z, soil_step(*soil, rain, pet, awc)
+            index, soil = (
+                cell.dry_p.item() * index + cell.dry_q.item() * z,
+                soil_step(*soil, rain, pet, awc),
+            )
         assert index == pytest.approx(outlook.goal_index.values[goal], abs=0.01)
 
 
@@ -94,8 +106,14 @@ def test_a_cell_that_is_not_in_drought_has_no_outlook(cube, palmer, method):
 
 OBSERVED = [[0.000, 0.013, 0.067], [0.099, 0.204, 0.317]]
 EXPECTED = {
-    "regression": ([[0.001, 0.010, 0.041], [0.101, 0.204, 0.326]], [[0.02, 0.04, 0.05], [0.21, 0.19, 0.15]]),
-    "water_balance": ([[0.001, 0.014, 0.062], [0.104, 0.222, 0.354]], [[0.01, 0.05, 0.08], [0.23, 0.21, 0.16]]),
+    "regression": (
+        [[0.001, 0.010, 0.041], [0.101, 0.204, 0.326]],
+        [[0.02, 0.04, 0.05], [0.21, 0.19, 0.15]],
+    ),
+    "water_balance": (
+        [[0.001, 0.014, 0.062], [0.104, 0.222, 0.354]],
+        [[0.01, 0.05, 0.08], [0.23, 0.21, 0.16]],
+    ),
 }
 
 
@@ -116,7 +134,9 @@ def test_the_climatology_equals_plain_counts(cube, palmer):
     result, index = dg.climatology(palmer, cube.precipitation, top=3), palmer.scpdsi
     np.testing.assert_allclose(result.class_frequency.sum("drought_class"), 1, rtol=1e-6)
     severe = ((index <= -3) & (index > -4)).mean("time")
-    np.testing.assert_allclose(result.class_frequency.sel(drought_class="severely_dry"), severe, 1e-6)
+    np.testing.assert_allclose(
+        result.class_frequency.sel(drought_class="severely_dry"), severe, 1e-6
+    )
     months = 12 * (index <= -2).mean("time")
     np.testing.assert_allclose(result.drought_months_per_year.sel(threshold=-2), months, 1e-6)
     area = (index <= -2).weighted(np.cos(np.radians(index.lat))).mean(["lat", "lon"])
@@ -129,4 +149,6 @@ def test_a_result_reopened_from_its_file_still_serves(cube, palmer, tmp_path):
     palmer.to_netcdf(tmp_path / "palmer.nc")
     with xr.open_dataset(tmp_path / "palmer.nc") as reopened:
         again = dg.recovery(reopened, cube.precipitation)
-    np.testing.assert_array_equal(again.probability, dg.recovery(palmer, cube.precipitation).probability)
+    np.testing.assert_array_equal(
+        again.probability, dg.recovery(palmer, cube.precipitation).probability
+    )

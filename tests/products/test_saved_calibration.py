@@ -50,7 +50,9 @@ def test_an_outlook_does_not_see_later_months(longer, saved, method):
         for data in (longer.sel(time=slice("1992-08")), longer)
     ]
     assert outlooks[0].probability.notnull().any()
-    xr.testing.assert_equal(outlooks[0].probability, outlooks[1].probability.sel(time=outlooks[0].time))
+    xr.testing.assert_equal(
+        outlooks[0].probability, outlooks[1].probability.sel(time=outlooks[0].time)
+    )
 
 
 def test_one_new_year_carries_on_from_the_saved_soil_and_spells(longer, saved):
@@ -68,10 +70,14 @@ def test_what_does_not_match_is_refused_by_name(longer, saved, tmp_path):
     rain, warmth = longer.precipitation, longer.temperature
     xr.load_dataset(saved).assign_attrs(format_version=2).to_netcdf(tmp_path / "later.nc")
     attempts = {
-        "another grid": lambda: dg.spi(rain.assign_coords(lon=rain.lon + 1), scales=3, calibration=saved),
+        "another grid": lambda: dg.spi(
+            rain.assign_coords(lon=rain.lon + 1), scales=3, calibration=saved
+        ),
         "zeros: classic": lambda: dg.spi(rain, scales=3, zeros="centre", calibration=saved),
         "12-month": lambda: dg.spi(rain, scales=12, calibration=saved),
-        "repair: true": lambda: dg.scpdsi(rain, temperature=warmth, repair=False, calibration=saved),
+        "repair: true": lambda: dg.scpdsi(
+            rain, temperature=warmth, repair=False, calibration=saved
+        ),
         "another awc": lambda: dg.scpdsi(rain, temperature=warmth, awc=90, calibration=saved),
         "format_version 2": lambda: dg.spi(rain, scales=3, calibration=tmp_path / "later.nc"),
     }

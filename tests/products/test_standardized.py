@@ -35,7 +35,9 @@ def test_spi_matches_thoms_fit_in_scipy(shape):
 def test_zeros_score_at_most_zero_or_at_their_centre():
     rain = np.random.default_rng(2).gamma(3, 20, 480)
     rain[0:360:12], rain[1::12] = 0, 0
-    classic, centre = (dg.spi(series(rain, units="mm"), scales=1, zeros=z) for z in ("classic", "centre"))
+    classic, centre = (
+        dg.spi(series(rain, units="mm"), scales=1, zeros=z) for z in ("classic", "centre")
+    )
     assert classic.spi_1[0] == 0
     assert centre.spi_1[0] == pytest.approx(stats.norm.ppf(0.375), abs=1e-6)
     assert classic.spi_1[1::12].isnull().all()
@@ -56,7 +58,9 @@ def test_spei_matches_lmoments3(divisions):
     few = divisions.isel(division=[0, 40, 80])
     ours = dg.spei(few.precipitation, pet=few.pet, scales=[1, 6], clip=3.09)
     for scale in (1, 6):
-        totals = ((few.precipitation - few.pet) * 25.4).rolling(time=scale).sum().transpose("time", ...)
+        totals = (
+            ((few.precipitation - few.pet) * 25.4).rolling(time=scale).sum().transpose("time", ...)
+        )
         for cell, month in np.ndindex(3, 12):
             sample = totals.values[month::12, cell]
             fit = distr.glo.lmom_fit(sample[np.isfinite(sample)])
@@ -68,5 +72,7 @@ def test_spei_matches_lmoments3(divisions):
 
 def test_a_constant_added_to_the_balance_changes_no_spei(cube):
     pet = dg.pet(cube.temperature).pet.astype(float)
-    one, other = (dg.spei(cube.precipitation, pet=pet.copy(data=pet.values + c), scales=3) for c in (0, 40))
+    one, other = (
+        dg.spei(cube.precipitation, pet=pet.copy(data=pet.values + c), scales=3) for c in (0, 40)
+    )
     np.testing.assert_allclose(one.spei_3, other.spei_3, atol=1e-5)

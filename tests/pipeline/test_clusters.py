@@ -1,0 +1,77 @@
+import json
+import subprocess
+import sys
+import threading
+import time
+
+import pytest
+from distributed import Client
+from support import assert_same, climate, write_config
+
+import drought_grid as dg
+
+PRODUCTS = dict.fromkeys(["scpdsi", "spi", "recovery", "hindcast", "events"])
+LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+def run_on(folder, scheduler, formats=("netcdf", "zarr")):
+    compute = {"scheduler": scheduler, "workers": 2, "memory": "4MB"}
+    keys = {
+        "compute": compute,
+        "output": {"formats": formats},
+        "sites": {"A": {"lat": 47, "lon": 20}},
+    }
+    return dg.run(write_config(folder, PRODUCTS, climate(6, 8), **keys))
+
+
+@pytest.fixture(scope="module")
+def threaded(tmp_path_factory):
+    return run_on(tmp_path_factory.mktemp("threads"), "threads")
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A scheduler and two workers, each a process of its own, on loopback."""
+    file, quiet = tmp_path / "scheduler.json", {"stderr": subprocess.DEVNULL, "cwd": tmp_path}
+    dask = [sys.executable, "-m", "dask"]
+    processes = [
+        subprocess.Popen(
+            [*dask, "scheduler", *LOCAL, "--port", "0", "--scheduler-file", file], **quiet
+        )
+    ]
+    worker = [*dask, "worker", *LOCAL, "--scheduler-file", file, "--nthreads", "1", "--no-nanny"]
+    processes += [subprocess.Popen(worker, **quiet) for _ in range(2)]
+    try:
+        with Client(scheduler_file=str(file), set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield json.loads(file.read_text())["address"], processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_a_local_cluster_gives_the_same_as_threads(threaded, tmp_path):
+    for name, result in run_on(tmp_path, "distributed", ["zarr"]).items():
+        assert_same(result, threaded[name])
+
+
+def test_a_running_cluster_gives_the_same_even_if_it_loses_a_worker(threaded, cluster, tmp_path):
+    address, workers = cluster
+    for name, result in run_on(tmp_path / "whole", address).items():
+        assert_same(result, threaded[name])
+
+    def kill_one():
+        deadline = time.monotonic() + 120
+        while (
+            not list(tmp_path.glob("lost/out/.*/scratch/new/spi/spi.zarr/spi_1/0*"))
+            and time.monotonic() < deadline
+        ):
+            time.sleep(0.01)
+        workers[0].kill()
+
+    threading.Thread(target=kill_one, daemon=True).start()
+    results = run_on(tmp_path / "lost", address)
+    assert workers[0].poll() is not None
+    for name, result in results.items():
+        assert_same(result, threaded[name])

@@ -1,0 +1,101 @@
+"""Ctrl-C, a kill, a full disk and a second run: nothing is lost, and the next run carries on."""
+
+import signal
+import sys
+import time
+
+import pytest
+import xarray as xr
+from support import assert_same, cli, climate, contents, refusal, start, write_config
+
+import drought_grid as dg
+from drought_grid.pipeline import folder
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
+
+
+@pytest.fixture
+def config(tmp_path):
+    """A config of many tiles that has been run once."""
+    output = {"formats": ["netcdf", "geotiff", "zarr"]}
+    path = write_config(
+        tmp_path,
+        {"spi": {"scales": [1, 3]}},
+        climate(16, 20),
+        output=output,
+        compute={"memory": "2MB"},
+    )
+    dg.run(path)
+    return path
+
+
+def once_writing(config):
+    process, deadline = start("run", config, "--force"), time.monotonic() + 120
+    while not list(config.parent.glob("out/.drought-grid/scratch/new/spi/spi.nc")):
+        assert process.poll() is None
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+    return process
+
+
+@pytest.mark.parametrize(("sent", "status"), [("SIGKILL", -9), ("SIGINT", 130)])
+def test_a_run_that_is_stopped_while_it_writes(config, sent, status):
+    out = config.parent / "out"
+    before, process = contents(out), once_writing(config)
+    process.send_signal(getattr(signal, sent))
+    assert "Traceback" not in process.communicate()[1]
+    assert process.returncode == status
+    assert contents(out) == before
+    assert cli("run", config).exit_code == 0
+    assert not (out / ".drought-grid/scratch").exists()
+
+
+def test_a_second_run_into_the_folder_is_refused(config):
+    process = once_writing(config)
+    process.send_signal(signal.SIGSTOP)
+    try:
+        assert "in use" in refusal("run", config)
+    finally:
+        process.send_signal(signal.SIGCONT)
+    process.communicate()
+    assert process.returncode == 0
+
+
+@pytest.mark.parametrize("most_bytes", [100_000, 600_000])
+def test_a_write_that_fails(config, most_bytes):
+    import resource
+
+    before = contents(config.parent / "out")
+    process = start(
+        "run",
+        config,
+        "--force",
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (most_bytes,) * 2),
+    )
+    message = process.communicate()[1]
+    assert process.returncode == 1
+    assert "disk full" in message
+    assert "Traceback" not in message
+    assert contents(config.parent / "out") == before
+
+
+def test_a_failure_between_any_two_renames_is_made_good(cube, tmp_path, monkeypatch):
+    config = write_config(
+        tmp_path, {"spi": {"scales": 1}}, cube, output={"formats": ["netcdf", "zarr"]}
+    )
+    expected, replace = dg.run(config)["spi"], folder.os.replace
+    for failing in range(7):
+        calls = iter(range(100))
+
+        def flaky(source, target, calls=calls, failing=failing):
+            if "scratch" not in str(target) and next(calls) == failing:
+                raise OSError("no space left")
+            replace(source, target)
+
+        with monkeypatch.context() as patch:
+            patch.setattr(folder.os, "replace", flaky)
+            assert cli("run", config, "--force").exit_code == 1
+        assert_same(xr.open_zarr(tmp_path / "out/spi.zarr"), expected)
+        assert_same(xr.load_dataset(tmp_path / "out/spi.nc"), expected)
+        assert_same(dg.run(config)["spi"], expected)
+    assert not list(tmp_path.glob("out/*.backup*"))
