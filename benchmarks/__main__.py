@@ -1,0 +1,43 @@
+import argparse
+import sys
+import warnings
+from pathlib import Path
+
+from benchmarks import in_memory, whole_runs
+
+USUAL = {
+    "scpdsi": in_memory.scpdsi,
+    "spi": in_memory.spi,
+    "outlook": in_memory.outlook,
+    "markov": in_memory.markov,
+    "frequency": in_memory.frequency,
+    "run": whole_runs.against_reading_and_writing,
+    "cells": whole_runs.ten_times_the_cells,
+    "years": whole_runs.ten_times_the_years,
+    "first": whole_runs.first_run,
+    "daily": whole_runs.daily,
+}
+LONG = {"ser": whole_runs.daily_text, "europe": whole_runs.europe, "soak": whole_runs.fifty_runs}
+
+parser = argparse.ArgumentParser("python -m benchmarks", description="Measure against the targets.")
+parser.add_argument(
+    "names",
+    nargs="*",
+    help=f"of {', '.join(USUAL | LONG)}, or all (default: all but {', '.join(LONG)})",
+)
+parser.add_argument(
+    "--folder", type=Path, default=Path("build/benchmarks"), help="for the synthetic cubes"
+)
+arguments = parser.parse_args()
+names = list(USUAL | LONG) if arguments.names == ["all"] else arguments.names or list(USUAL)
+if unknown := set(names) - set(USUAL | LONG):
+    parser.error(f"no such benchmark: {', '.join(unknown)}")
+
+warnings.simplefilter("ignore")
+arguments.folder.mkdir(parents=True, exist_ok=True)
+met = []
+for name in names:
+    for figure in (USUAL | LONG)[name](arguments.folder.absolute()):
+        print(figure, flush=True)
+        met.append(figure.met)
+sys.exit(not all(met))
