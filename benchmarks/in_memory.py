@@ -46,13 +46,15 @@ def scpdsi(_):
 
     logging.disable(logging.WARNING)
     rain, pet = (array.values.astype(float) / 25.4 for array in demo())
-    theirs, answers = per_cube(
-        lambda y, x: peer(rain[:, y, x], pet[:, y, x], 150 / 25.4, 1961, 1961, 2010)[0]
-    )
+
+    def one_cell(y, x):
+        return peer(rain[:, y, x], pet[:, y, x], 150 / 25.4, 1961, 1961, 2010)[0]
+
+    rounds = [(*per_cube(one_cell), *seconds(palmer)) for _ in range(3)]
+    theirs, answers, ours = sorted(rounds, key=lambda own: own[0] / own[2])[1]
     unrepaired = palmer(repair=False).scpdsi.values
     apart = max(np.abs(unrepaired[:, y, x] - answer).max() for (y, x), answer in answers.items())
     assert apart < 1e-3, apart
-    (ours,) = seconds(palmer)
     detail = f"{ours:.2f} s against {theirs:.0f} s; they agree to {apart:.0e}"
     yield Figure(
         "scpdsi, against climate-indices", theirs / ours, "x", at_least=1500, detail=detail

@@ -169,7 +169,10 @@ def _share_time(cubes: Cubes, period: tuple[int, int] | None) -> Cubes:
 
 
 def align(cubes: Cubes, period: tuple[int, int] | None = None) -> Cubes:
-    if len(cubes) == 1 and period is None:
+    first, *others = cubes.values()
+    if period is None and all(
+        c.dims == first.dims and c.coords.identical(first.coords) for c in others
+    ):
         return cubes
     return _share_time(_share_cells(cubes), period)
 

@@ -22,21 +22,20 @@ def kth_largest(values: Array, sign: float, k: int, scratch: Array) -> tuple[flo
     """The k-th largest of sign·values, and how many candidates now head `scratch`.
 
     The candidates include every larger value. Of k interleaved groups, the least maximum is a
-    floor for the answer, which leaves few values to select from.
+    floor for the answer, which leaves few values to select from. k is at most half the size.
     """
+    floor, rows = np.inf, values.size // k
     for j in range(k):
-        scratch[j] = sign * values[j]
-    for start in range(k, values.size - k + 1, k):
-        group = values[start : start + k]
-        for j in range(k):
-            scratch[j] = max(scratch[j], sign * group[j])
-    floor = scratch[0]
-    for j in range(k):
-        floor = min(floor, scratch[j])
+        one = other = -np.inf  # two chains, which the processor runs side by side
+        for row in range(rows // 2):
+            one = max(one, sign * values[np.uintp(2 * row * k + j)])
+            other = max(other, sign * values[np.uintp((2 * row + 1) * k + j)])
+        floor = min(floor, max(one, other))
     count = 0
     for i in range(values.size):
-        scratch[count] = sign * values[i]
-        count += int(sign * values[i] >= floor)
+        if sign * values[i] >= floor:
+            scratch[count] = sign * values[i]
+            count += 1
     low, high = 0, count - 1
     while low < high:
         pivot, i, j = scratch[k - 1], low, high
@@ -53,6 +52,15 @@ def kth_largest(values: Array, sign: float, k: int, scratch: Array) -> tuple[flo
         if k - 1 < i:
             high = j
     return scratch[k - 1], count
+
+
+@jit
+def _least(values: Array) -> float:
+    a = b = c = d = values[-1]
+    for i in range(values.size // 4):
+        a, b = min(a, values[4 * i]), min(b, values[4 * i + 1])
+        c, d = min(c, values[4 * i + 2]), min(d, values[4 * i + 3])
+    return float(min(a, b, c, d, values[-2], values[-3]))
 
 
 @jit
@@ -93,12 +101,10 @@ def fit_durations(z: Array, lines: Array, work: Array) -> bool:
     for w in range(len(WINDOWS)):
         size = z.size - WINDOWS[w] + 1
         sums, ends = work[1][:size], running[WINDOWS[w] :]
-        driest = np.inf
         for t in range(size):
             sums[t] = ends[t] - running[t]
-            driest = min(driest, sums[t])
         usual, count = kth_largest(sums, 1.0, _rank_from_top(size), scratch)
-        points[0, w] = driest
+        points[0, w] = _least(sums)
         for i in range(count):
             if scratch[i] > points[1, w] and usual != 0 and scratch[i] / usual < 1.25:
                 points[1, w] = scratch[i]
