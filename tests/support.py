@@ -54,6 +54,16 @@ def write_config(folder, products, data=None, inputs=None, name="config.yaml", *
     return folder / name
 
 
+def write_ser(path, cube, cells):
+    with path.open("w") as file:
+        file.write("".join(f"{number:8d}" for number in cells) + "\n")
+        for date, row in zip(cube.time.to_index(), cube.values.reshape(len(cube), -1), strict=True):
+            day = f"{date.day:3d}" if path.stem.endswith("_D") else ""
+            file.write(
+                f"{date.year:4d}{date.month:3d}{day}" + "".join(f"{v:8.2f}" for v in row) + "\n"
+            )
+
+
 def cli(*arguments):
     return CliRunner().invoke(app, [str(word) for word in arguments], catch_exceptions=False)
 

@@ -136,10 +136,10 @@ class Inputs(Options):
 class Region(Options):
     """The cells whose centres lie in a box, in degrees. `west` above `east` spans the date line."""
 
-    west: Longitude
-    south: Latitude
-    east: Longitude
-    north: Latitude
+    west: Longitude = Field(description="Degrees east.")
+    south: Latitude = Field(description="Degrees north.")
+    east: Longitude = Field(description="Degrees east.")
+    north: Latitude = Field(description="Degrees north.")
 
     @model_validator(mode="after")
     def _upright(self) -> Self:
@@ -225,11 +225,11 @@ def _listed(given: Any) -> Any:
 class Config(Options):
     """A drought-grid config. Paths are relative to the config's own folder."""
 
-    inputs: Inputs
+    inputs: Inputs = Field(description="The data.")
     period: Years | None = Field(
         None, description="First and last year. Default: all that the inputs share."
     )
-    region: Region | None = None
+    region: Region | None = Field(None, description="A box to cut the inputs to.")
     calibration: Annotated[
         Any, PlainValidator(_calibration, json_schema_input_type=tuple[int, int] | str | None)
     ] = Field(
@@ -239,9 +239,9 @@ class Config(Options):
     sites: Annotated[dict[str, Site], BeforeValidator(lambda given: given or {})] = Field(
         {}, description="Names, each with `lat` and `lon`."
     )
-    products: Annotated[Products, BeforeValidator(_listed)]
-    output: Output = Output()
-    compute: Compute = Compute()
+    products: Annotated[Products, BeforeValidator(_listed)] = Field(description="What to write, each with its options.")
+    output: Output = Field(Output(), description="Files and formats.")
+    compute: Compute = Field(Compute(), description="Workers and memory.")
 
     @property
     def listed(self) -> dict[str, Options]:

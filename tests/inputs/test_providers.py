@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import rasterio
 import xarray as xr
-from support import climate, real, write_config
+from support import climate, real, write_config, write_ser
 
 import drought_grid as dg
 
@@ -25,16 +25,6 @@ def assert_reads_as(path, expected=RAIN, kind="precipitation", **options):
 def saved(path, array, name, units, **how):
     array.rename(name).drop_attrs(deep=False).assign_attrs(units=units).to_netcdf(path, **how)
     return path
-
-
-def write_ser(path, cube, cells):
-    with path.open("w") as file:
-        file.write("".join(f"{number:8d}" for number in cells) + "\n")
-        for date, row in zip(cube.time.to_index(), cube.values.reshape(len(cube), -1), strict=True):
-            day = f"{date.day:3d}" if path.stem.endswith("_D") else ""
-            file.write(
-                f"{date.year:4d}{date.month:3d}{day}" + "".join(f"{v:8.2f}" for v in row) + "\n"
-            )
 
 
 @pytest.mark.parametrize(("step", "data"), [("M", MONTHLY), ("D", DAILY)])

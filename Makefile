@@ -1,0 +1,39 @@
+# Each target sets up what it needs in .venv. Choose the interpreter with: make PYTHON=python3.13
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: demo test lint benchmark reference clean
+
+demo: .venv/base
+	$(BIN)/drought-grid demo
+
+test: .venv/dev
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict drought_grid
+
+benchmark: .venv/dev
+	$(BIN)/python -m benchmarks
+
+reference: .venv/base
+	$(BIN)/python docs/write_config_reference.py
+
+clean:
+	rm -rf .venv build dist .mypy_cache .pytest_cache .ruff_cache
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/base: pyproject.toml | $(BIN)/python
+	@echo "Installing drought-grid into .venv, which takes a minute or two."
+	$(INSTALL) -e .
+	@touch $@
+
+.venv/dev: pyproject.toml | $(BIN)/python
+	@echo "Installing drought-grid and its test tools into .venv, which takes a few minutes."
+	$(INSTALL) --no-compile -e ".[dev]"
+	@touch $@ .venv/base

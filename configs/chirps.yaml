@@ -1,0 +1,9 @@
+# CHIRPS, a GeoTIFF per month (.tif or .tif.gz). Copy this file to beside a folder "data" that
+# holds the downloads. CHIRPS has no temperature, so it gives no Palmer index on its own.
+inputs:
+  precipitation: data/chirps-v*.tif*  # or data/chirps-v2.0.monthly.nc
+# region: {west: 105, south: -9, east: 115, north: -5}
+products:
+  spi: {scales: [1, 3, 6, 12]}
+  events: {index: spi_3}
+output: {directory: out/chirps}

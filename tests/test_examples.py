@@ -1,0 +1,135 @@
+"""The configs, scripts, notebooks and code blocks that users are told to run."""
+
+import gzip
+import re
+import runpy
+import sys
+
+import nbclient
+import nbformat
+import pandas as pd
+import pytest
+import rasterio
+import xarray as xr
+from support import ROOT, cli, climate, real, record, write_ser
+
+from drought_grid.pipeline import demo
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(language):
+    text = "".join(page.read_text("utf-8") for page in PAGES)
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", text)
+
+
+def lay_out_downloads(folder):
+    """Under each provider's file names: its real sample, or else synthetic values."""
+    folder.mkdir()
+    samples = [*real("eobs_daily").glob("*.nc"), *real("era5_land").glob("*.nc"), *real("bali").glob("*.nc")]
+    links = {path.name: path for path in samples} | {"station.csv": real("budapest/BP_d.txt")}
+    links |= dict.fromkeys(["precipitation.nc", "pre_1981.nc", "tmp.nc"], real("cru_iberia.nc"))
+    for name, source in links.items():
+        (folder / name).symlink_to(source)
+    for name in ("pre", "tmp"):
+        packed = gzip.compress(real("cru_iberia.nc").read_bytes(), 1)
+        (folder / f"cru_ts4.00.1981.2010.{name}.dat.nc.gz").write_bytes(packed)
+    data = climate(2, 2)
+    (folder / "PredtandfilaGrid.dat").write_text("n lon lat\n1 17 44\n2 17.1 44\n3 17 44.1\n4 17.1 44.1\n")
+    for text, model, kind in (("PREC", "pr", "precipitation"), ("TA", "tas", "temperature")):
+        write_ser(folder / f"CARPATGRID_{text}_M.ser", data[kind], range(1, 5))
+        for run, part in (("historical", data[kind][:240]), ("ssp245", data[kind][240:])):
+            part.rename(model).to_netcdf(folder / f"{model}_Amon_model_{run}_r1.nc")
+    shape = {"width": 2, "height": 2, "count": 1, "dtype": "float32", "crs": "EPSG:4326"}
+    for month in data.precipitation[:120]:
+        path = folder / f"chirps-v2.0.{month.time.dt.strftime('%Y.%m').item()}.tif"
+        with rasterio.open(path, "w", transform=rasterio.Affine(1, 0, 17, 0, -1, 50), **shape) as file:
+            file.write(month.values, 1)
+
+
+@pytest.fixture(scope="module")
+def downloads(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("downloads")
+    lay_out_downloads(folder / "data")
+    return folder
+
+
+CONFIGS = {path.stem: path.read_text("utf-8") for path in sorted(ROOT.glob("configs/*.yaml"))}
+CONFIGS |= {f"docs-{number}": text for number, text in enumerate(blocks("yaml"))}
+
+
+@pytest.mark.parametrize("name", CONFIGS)
+def test_each_config_runs(downloads, name, monkeypatch):
+    monkeypatch.setattr("drought_grid.pipeline.runner._report", lambda *_: None)  # tested apart
+    (downloads / "config.yaml").write_text(CONFIGS[name], "utf-8")
+    result = cli("run", downloads / "config.yaml", "--out", downloads / name)
+    assert result.exit_code == 0, result.stderr
+    assert all(own["files"] for own in record(downloads / name)["products"].values())
+
+
+def test_the_python_examples_run(downloads, monkeypatch):
+    monkeypatch.chdir(downloads)
+    (downloads / "drought.yaml").write_text(blocks("yaml")[0], "utf-8")
+    names = {}
+    for block in blocks("python"):
+        exec(block, names)
+    assert isinstance(names["palmer"], xr.Dataset)
+
+
+def test_the_config_reference_is_up_to_date():
+    reference = runpy.run_path(ROOT / "docs/write_config_reference.py")["reference"]()
+    assert (ROOT / "docs/config.md").read_text("utf-8") == reference, "run `make reference`"
+
+
+def test_links_between_pages_lead_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+@pytest.fixture(scope="module")
+def small_demo(tmp_path_factory):
+    """The demo's folders with smaller cubes, which the demo command then leaves as they are."""
+    folder, full = tmp_path_factory.mktemp("examples"), demo.synthetic_climate
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(demo, "synthetic_climate", lambda *_, daily=False: full(4, 6, 50, daily))
+        demo.prepare(folder / "demo")
+        demo.prepare(folder / "demo_daily", daily=True)
+    (folder / "notebooks").mkdir()
+    return folder
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_each_notebook_runs(small_demo, path):
+    notebook = nbformat.read(path, 4)
+    nbclient.execute(notebook, cwd=str(small_demo / "notebooks"), timeout=600)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert sum("image/png" in output.get("data", {}) for output in outputs) >= 2
+    assert not any("Error" in output.get("text", "") for output in outputs)
+
+
+def script(name, *arguments):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sys, "argv", [name, *map(str, arguments)])
+        runpy.run_path(ROOT / "pipelines" / name)["main"]()
+
+
+def test_the_carpathian_study(small_demo, tmp_path):
+    script("carpathian_study.py", small_demo / "demo/inputs", "--out", tmp_path)
+    assert pd.read_csv(tmp_path / "table_1.csv").percent_of_months.sum() == pytest.approx(100, abs=0.5)
+    assert len(pd.read_csv(tmp_path / "table_2.csv")) == 10
+    assert len(list(tmp_path.glob("figure_*.png"))) == 12
+
+
+def test_the_monthly_update_keeps_earlier_values(tmp_path):
+    data, path, months = climate(years=32), tmp_path / "climate.nc", []
+    for end in ("1991-12", "1992-03"):
+        data.sel(time=slice(end)).to_netcdf(path)
+        script("monthly_update.py", path, path, "--out", tmp_path / "out")
+        months.append(xr.load_dataset(tmp_path / "out/scpdsi.nc").scpmdi)
+    xr.testing.assert_equal(months[0], months[1][:-3])
+
+
+def test_the_cluster_run(small_demo, tmp_path):
+    script("cluster_run.py", small_demo / "demo_daily/demo_daily.yaml", "--out", tmp_path)
+    assert xr.open_zarr(tmp_path / "spi.zarr").spi_3[2:].notnull().all()
