@@ -33,7 +33,7 @@ compute: {workers: 2, memory: 4GB, scheduler: threads}
 A product computes what it depends on, with that product's options if it is listed, but only the
 listed ones are written. One number may stand for a list of one, and `1-12` for a range.
 
-A config is refused if it is over 1 MB, 32 levels or 100,000 nodes, or has an unknown or repeated key.
+A config is refused if it is over 1 MB, 32 levels or 100,000 nodes, or repeats or misspells a key.
 """
 GROUPS = {
     "`inputs`": "Inputs",
@@ -47,7 +47,11 @@ GROUPS = {
 def table(model: dict) -> list[str]:
     rows = []
     for key, field in model.get("properties", {}).items():
-        choices = [value for own in (field, field.get("items", {}), *field.get("anyOf", [])) for value in own.get("enum", [])]
+        choices = [
+            value
+            for own in (field, field.get("items", {}), *field.get("anyOf", []))
+            for value in own.get("enum", [])
+        ]
         listed = f" Values: {', '.join(f'`{value}`' for value in choices)}." if choices else ""
         default = field.get("default")
         blank = default in (None, [], {}) or "$ref" in field

@@ -1,6 +1,6 @@
 """The tables and maps of Antofie et al. (2014), from a CARPATCLIM folder or the demo's inputs.
 
-    python pipelines/carpathian_study.py demo/inputs --out out/study
+python pipelines/carpathian_study.py demo/inputs --out out/study
 """
 
 import argparse
@@ -27,7 +27,9 @@ def write_tables(results: dict, out: Path) -> None:
     climatology = results["climatology"]
     mark = {"data": "synthetic"} if "synthetic" in climatology.attrs else {}
     shares = 100 * climatology.drought_area.mean("time")
-    shares.to_series().rename("percent_of_months").to_frame().assign(**mark).round(1).to_csv(out / "table_1.csv")
+    shares.to_series().rename("percent_of_months").to_frame().assign(**mark).round(1).to_csv(
+        out / "table_1.csv"
+    )
     above = (climatology.widest_percent_of_normal.sel(goal="end") - 100).to_pandas()
     table = above.rename(columns="percent_above_normal_in_{}_months".format)
     table.insert(0, "percent_of_area", 100 * climatology.widest_area)
@@ -52,7 +54,9 @@ def draw_figures(results: dict, out: Path) -> None:
     for start, severity in SEVERITIES.items():
         for number, name in ((6, "percent_of_normal"), (7, "probability")):
             yearly = ending[name].mean("month", keep_attrs=True)
-            figures[f"figure_{number}_{severity}"] = dg.plot.maps(yearly, "horizon", start_index=start)
+            figures[f"figure_{number}_{severity}"] = dg.plot.maps(
+                yearly, "horizon", start_index=start
+            )
     for name, figure in figures.items():
         figure.savefig(out / f"{name}.png", dpi=150)
 

@@ -19,7 +19,13 @@ def main() -> None:
     parser.add_argument("precipitation", help="a file, or a glob in quotes")
     parser.add_argument("temperature", help="a file, or a glob in quotes")
     parser.add_argument("--awc", default="150 mm", help="a constant, or a soil map")
-    parser.add_argument("--baseline", nargs=2, type=int, metavar="YEAR", help="for the first run (default: all years)")
+    parser.add_argument(
+        "--baseline",
+        nargs=2,
+        type=int,
+        metavar="YEAR",
+        help="for the first run (default: all years)",
+    )
     parser.add_argument("--out", type=Path, default=Path("out/monitor"))
     arguments = parser.parse_args()
     inputs = {name: getattr(arguments, name) for name in ("precipitation", "temperature", "awc")}
@@ -32,7 +38,8 @@ def main() -> None:
         sys.exit(f"The baseline is still that of {saved}, {years}. For another, give a new --out.")
     now = palmer.scpmdi[-1]
     print(
-        f"{now.time.dt.strftime('%Y-%m').item()}: {int((now <= -2).sum())} of {int(now.count())} cells"
+        f"{now.time.dt.strftime('%Y-%m').item()}: {int((now <= -2).sum())} of"
+        f" {int(now.count())} cells"
         f" are in drought, against {years[0]}-{years[1]}. See {arguments.out / 'report.html'}."
     )
 

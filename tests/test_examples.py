@@ -26,7 +26,11 @@ def blocks(language):
 def lay_out_downloads(folder):
     """Under each provider's file names: its real sample, or else synthetic values."""
     folder.mkdir()
-    samples = [*real("eobs_daily").glob("*.nc"), *real("era5_land").glob("*.nc"), *real("bali").glob("*.nc")]
+    samples = [
+        *real("eobs_daily").glob("*.nc"),
+        *real("era5_land").glob("*.nc"),
+        *real("bali").glob("*.nc"),
+    ]
     links = {path.name: path for path in samples} | {"station.csv": real("budapest/BP_d.txt")}
     links |= dict.fromkeys(["precipitation.nc", "pre_1981.nc", "tmp.nc"], real("cru_iberia.nc"))
     for name, source in links.items():
@@ -35,7 +39,9 @@ def lay_out_downloads(folder):
         packed = gzip.compress(real("cru_iberia.nc").read_bytes(), 1)
         (folder / f"cru_ts4.00.1981.2010.{name}.dat.nc.gz").write_bytes(packed)
     data = climate(2, 2)
-    (folder / "PredtandfilaGrid.dat").write_text("n lon lat\n1 17 44\n2 17.1 44\n3 17 44.1\n4 17.1 44.1\n")
+    (folder / "PredtandfilaGrid.dat").write_text(
+        "n lon lat\n1 17 44\n2 17.1 44\n3 17 44.1\n4 17.1 44.1\n"
+    )
     for text, model, kind in (("PREC", "pr", "precipitation"), ("TA", "tas", "temperature")):
         write_ser(folder / f"CARPATGRID_{text}_M.ser", data[kind], range(1, 5))
         for run, part in (("historical", data[kind][:240]), ("ssp245", data[kind][240:])):
@@ -43,7 +49,9 @@ def lay_out_downloads(folder):
     shape = {"width": 2, "height": 2, "count": 1, "dtype": "float32", "crs": "EPSG:4326"}
     for month in data.precipitation[:120]:
         path = folder / f"chirps-v2.0.{month.time.dt.strftime('%Y.%m').item()}.tif"
-        with rasterio.open(path, "w", transform=rasterio.Affine(1, 0, 17, 0, -1, 50), **shape) as file:
+        with rasterio.open(
+            path, "w", transform=rasterio.Affine(1, 0, 17, 0, -1, 50), **shape
+        ) as file:
             file.write(month.values, 1)
 
 
@@ -116,7 +124,9 @@ def script(name, *arguments):
 
 def test_the_carpathian_study(small_demo, tmp_path):
     script("carpathian_study.py", small_demo / "demo/inputs", "--out", tmp_path)
-    assert pd.read_csv(tmp_path / "table_1.csv").percent_of_months.sum() == pytest.approx(100, abs=0.5)
+    assert pd.read_csv(tmp_path / "table_1.csv").percent_of_months.sum() == pytest.approx(
+        100, abs=0.5
+    )
     assert len(pd.read_csv(tmp_path / "table_2.csv")) == 10
     assert len(list(tmp_path.glob("figure_*.png"))) == 12
 

@@ -24,7 +24,7 @@ def _strings(path: Path, group: str | None, names: list[str]) -> dict[str, xr.Va
     with (
         path.open("rb") as stream,
         mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as image,
-        netCDF4.Dataset("image", memory=image) as root,  # type: ignore[arg-type]
+        netCDF4.Dataset("image", memory=image) as root,
     ):
         variables = (root[group] if group else root).variables
         return {

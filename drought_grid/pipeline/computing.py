@@ -45,10 +45,9 @@ class Computed:
     sums: dict[str, Array] = field(default_factory=dict)
     event_lists: list[pd.DataFrame] = field(default_factory=list)
 
-    def take(self, values: dict[str, Array]) -> None:
-        """Count the flags, and move the regional sums out of `values`."""
-        for name in [name for name in values if name.startswith("sum_")]:
-            self.sums[name] = self.sums.get(name, 0) + values.pop(name)
+    def count(self, values: dict[str, Array]) -> None:
+        for name in values.keys() - {"status"}:
+            self.sums[name] = self.sums.get(name, 0) + values[name]
         for name, bit in status.BITS.items() if "status" in values else ():
             self.flags[name] += int(np.count_nonzero(values["status"] & bit))
 
@@ -133,16 +132,17 @@ class _Results:
                 )
 
     def add(self, outcome: Outcome) -> None:
+        for name, chunks in outcome.chunks.items():
+            self.files[name].put(chunks)
         if self.earlier is not None:
-            fits = outcome.values[CALIBRATION]
-            for name in self.files[CALIBRATION].layout.variables.keys() - fits.keys():
-                fits[name] = self.earlier.variables[name].isel(outcome.tile).values
+            fits = self.files[CALIBRATION]
+            kept = fits.variables.keys() - {chunk.variable for chunk in outcome.chunks[CALIBRATION]}
+            fits.write(
+                outcome.tile, {n: self.earlier.variables[n].isel(outcome.tile).values for n in kept}
+            )
             release(self.earlier)
-        for name, values in outcome.values.items():
-            if name in self.computed:
-                self.computed[name].take(values)
-            if name in self.files:
-                self.files[name].write(outcome.tile, values)
+        for name, counted in outcome.counted.items():
+            self.computed[name].count(counted)
         for name, table in outcome.event_lists.items():
             self.computed[name].event_lists.append(table)
 
@@ -176,7 +176,7 @@ def compute(
     filled = {kind for kind, source in config.inputs.series.items() if source.fill}
     with ExitStack() as stack, monitor.stage("computing", len(tiles)) as advance:
         results = _Results(plan, products, folder, shape, stack)
-        returned = bool(results.files.keys() - {CALIBRATION})
+        files = {name: writer.variables for name, writer in results.files.items()}
         options = list(config.listed.values())
         job = Job(
             products,
@@ -186,12 +186,12 @@ def compute(
             plan.wanted(products),
             sources.months,
             results.stores,
-            returned,
+            files,
         )
         if config.compute.scheduler == "distributed":  # compile once, and not in every worker
             has_data = next(iter(findings.values())).has_data
             tile = next(tile for tile in tiles if has_data.isel(tile).any())
-            run_tile(job._replace(stores={}), _task(sources, tile, negative, weights))
+            run_tile(job._replace(stores={}, files={}), _task(sources, tile, negative, weights))
         for outcome in pool.outcomes(
             job, (_task(sources, tile, negative, weights) for tile in tiles)
         ):

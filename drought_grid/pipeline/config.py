@@ -239,7 +239,9 @@ class Config(Options):
     sites: Annotated[dict[str, Site], BeforeValidator(lambda given: given or {})] = Field(
         {}, description="Names, each with `lat` and `lon`."
     )
-    products: Annotated[Products, BeforeValidator(_listed)] = Field(description="What to write, each with its options.")
+    products: Annotated[Products, BeforeValidator(_listed)] = Field(
+        description="What to write, each with its options."
+    )
     output: Output = Field(Output(), description="Files and formats.")
     compute: Compute = Field(Compute(), description="Workers and memory.")
 

@@ -17,7 +17,8 @@ from drought_grid.inputs.baseline import Baseline
 from drought_grid.inputs.gaps import fill_values, monthly_values
 from drought_grid.options import Options
 from drought_grid.outputs.calibration_file import calibration_of
-from drought_grid.outputs.layout import Tile
+from drought_grid.outputs.layout import Stored, Tile
+from drought_grid.outputs.netcdf import Chunk, chunks_of
 from drought_grid.outputs.tables import Points
 from drought_grid.outputs.zarr_store import ZarrWriter
 from drought_grid.pipeline.staging import Staged
@@ -64,7 +65,7 @@ class Job(NamedTuple):
     wanted: set[tuple[str, Step]]
     months: Timeline | None
     stores: dict[str, ZarrWriter]
-    returned: bool  # whether the values go back to be written as NetCDF
+    files: dict[str, dict[str, Stored]]  # the variables of each NetCDF file
 
 
 class Task(NamedTuple):
@@ -80,7 +81,8 @@ class Task(NamedTuple):
 @dataclass
 class Outcome:
     tile: Tile
-    values: dict[str, dict[str, Array]] = field(default_factory=dict)
+    chunks: dict[str, list[Chunk]] = field(default_factory=dict)
+    counted: dict[str, dict[str, Array]] = field(default_factory=dict)  # status and regional sums
     event_lists: dict[str, pd.DataFrame] = field(default_factory=dict)
     tallies: dict[str, Counter[str]] = field(default_factory=dict)
 
@@ -137,11 +139,13 @@ def run_tile(job: Job, task: Task) -> Outcome:
             summed = {n: values.pop(n) for n in list(values) if n.startswith("sum_")}
             if name in job.stores:
                 job.stores[name].write(task.tile, values)
-            outcome.values[name] = summed | {
-                n: v for n, v in values.items() if job.returned or n == "status"
-            }
+            if name in job.files:
+                outcome.chunks[name] = chunks_of(job.files[name], task.tile, values)
+            outcome.counted[name] = summed | {n: v for n, v in values.items() if n == "status"}
             if task.points and (table := _event_list(study, name, task.points)) is not None:
                 outcome.event_lists[name] = table
-        fitted = calibration_of(study)
-        outcome.values[CALIBRATION] = {str(n): fitted.variables[n].values for n in fitted.data_vars}
+        if CALIBRATION in job.files:
+            fitted = calibration_of(study)
+            values = {str(n): fitted.variables[n].values for n in fitted.data_vars}
+            outcome.chunks[CALIBRATION] = chunks_of(job.files[CALIBRATION], task.tile, values)
     return outcome
