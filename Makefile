@@ -35,5 +35,5 @@ $(BIN)/python:
 
 .venv/dev: pyproject.toml | $(BIN)/python
 	@echo "Installing drought-grid and its test tools into .venv, which takes a few minutes."
-	$(INSTALL) --no-compile -e ".[dev]"
+	$(INSTALL) -e ".[dev]"
 	@touch $@ .venv/base

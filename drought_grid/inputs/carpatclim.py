@@ -93,6 +93,12 @@ def open_pieces(file: DataFile, kind: str, spec: Reading, crs: str | None) -> li
     dates, lines = [], []
     with file.path.open("rb") as stream:
         header = stream.readline()
+        if b"\0" in header or b"\r" in header.rstrip():
+            raise InputError(
+                f"{file.origin} has been saved again as UTF-16, or with CR line ends."
+                " Use the file as"
+                " it was downloaded."
+            )
         numbers, start = header.removeprefix(b"\xef\xbb\xbf").split(), len(header)
         for number, line in enumerate(stream, 2):
             if line.strip(b" \r\n\t\x1a"):

@@ -96,6 +96,12 @@ def _decode(file: DataFile, spec: Reading) -> str:
             raise InputError(
                 f"{file.origin} is not {encoding} text ({error}). Correct `encoding:`."
             ) from None
+    patched = raw.decode("utf-8", "replace")
+    if len(re.findall(r"[^\0-\x7f\ufffd]", patched)) > 3 * patched.count("\ufffd"):
+        line = patched.count("\n", 0, patched.index("\ufffd")) + 1
+        raise InputError(
+            f"{file.origin}, line {line}: a byte is not UTF-8, as the rest is. Correct it."
+        )
     page = _code_page(raw, spec)
     notices.warn(
         f"{file.origin} is not UTF-8, and is read as {page}. If names look wrong, give `encoding:`."

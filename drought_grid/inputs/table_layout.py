@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -93,7 +94,8 @@ def _key_column(rows: list[Row], origin: str, spec: Reading) -> tuple[int, bool]
         raise InputError(
             f"{origin}: no column of dates or years was found; a line reads"
             f" '{' '.join(rows[len(rows) // 2].cells)[:80]}'. Save dates as 1961-01-31, or as year,"
-            " month and day columns."
+            " month and day columns. A spreadsheet's day numbers (22282) must be"
+            " formatted as dates."
         )
     return -max(ranked)[4], max(ranked)[3]
 
@@ -237,12 +239,13 @@ def month_columns(table: Table) -> list[int] | None:
         if table.has_header and position != table.key and number:
             numbers[position] = number
     if sorted(numbers.values()) == list(range(1, 13)):
-        if list(numbers.values()) != list(range(1, 13)):
+        order = list(numbers.values())
+        if order[0] != 1 and all(b == a % 12 + 1 for a, b in pairwise(order)):  # a water year
             raise InputError(
                 f"{table.origin}: the months do not run from January to December, so the year of"
                 " each is in doubt. Arrange the table by calendar year."
             )
-        return list(numbers)
+        return sorted(numbers, key=numbers.__getitem__)
     years = table.integers(table.key)
     if np.unique(years).size < years.size or len(table.header) - table.key not in (13, 14):
         return None

@@ -131,7 +131,7 @@ def _log_pearson3(samples: Array) -> Fit:
 def _pearson_cdf(x: Array, mean: Array, spread: Array, skew: Array) -> Array:
     alpha = 4 / skew**2
     below = special.gammainc(alpha, np.maximum(alpha + 2 * (x - mean) / (spread * skew), 0))
-    return np.where(skew > 0, below, 1 - below)
+    return np.asarray(np.where(skew > 0, below, 1 - below))
 
 
 def _pearson_quantile(p: Array, mean: Array, spread: Array, skew: Array) -> Array:

@@ -33,6 +33,10 @@ class Node(NamedTuple):
     levels: int = 0
 
 
+def _line(event: Any) -> int:
+    return int(event.start_mark.line) + 1
+
+
 def _scalar(event: yaml.ScalarEvent) -> Any:
     if event.style or event.tag:
         return event.value
@@ -52,7 +56,7 @@ class _Builder:
         self.nodes = 0
 
     def refusal(self, event: Any, problem: str) -> ConfigError:
-        return ConfigError(f"{self.origin}, line {event.start_mark.line + 1}: {problem}")
+        return ConfigError(f"{self.origin}, line {_line(event)}: {problem}")
 
     def node(self, event: Any, path: KeyPath) -> Node:
         if getattr(event, "tag", None) not in (None, "tag:yaml.org,2002:str"):
@@ -98,7 +102,7 @@ class _Builder:
                 raise self.refusal(
                     event, f"the key '{key}' is repeated (a duplicate of line {earlier}). Keep one."
                 )
-            self.lines[(*path, key)] = event.start_mark.line + 1
+            self.lines[(*path, key)] = _line(event)
             self.nodes += 1
             child = self.node(next(self.events), (*path, key))
             levels = max(levels, child.levels)

@@ -66,6 +66,25 @@ def test_a_wide_table_with_gaps(tmp_path):
     assert_reads_as(tmp_path / "wide.csv", rain, units="mm")
 
 
+def test_months_may_be_in_any_order_but_that_of_a_water_year(tmp_path):
+    rain = MONTHS.iloc[:, 0]
+    wide = pd.DataFrame(
+        rain.values.reshape(12, 12), range(1961, 1973), rain.index[:12].strftime("%b")
+    )
+    wide.sort_index(axis=1).to_csv(tmp_path / "wide.csv")
+    assert_reads_as(tmp_path / "wide.csv", rain, units="mm")
+    wide.iloc[:, np.roll(range(12), 3)].to_csv(tmp_path / "wide.csv")
+    with pytest.raises(dg.InputError, match="calendar year"):
+        dg.read(tmp_path / "wide.csv", "precipitation", units="mm")
+
+
+def test_a_stray_byte_does_not_split_a_station_in_two(tmp_path):
+    text = DAYS.assign(station="Győr").to_csv().encode()
+    (tmp_path / "station.csv").write_bytes(text.replace(b"Gy", b"G\xffy", 1))
+    with pytest.raises(dg.InputError, match="line 2"):
+        dg.read(tmp_path / "station.csv", "precipitation", units="mm")
+
+
 def test_the_spi_programs_text(tmp_path):
     rain = MONTHS.iloc[:, 0]
     lines = [f"{date.year} {date.month:2d} {100 * value:6.0f}" for date, value in rain.items()]
