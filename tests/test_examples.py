@@ -103,6 +103,9 @@ def small_demo(tmp_path_factory):
         patch.setattr(demo, "synthetic_climate", lambda *_, daily=False: full(4, 6, 50, daily))
         demo.prepare(folder / "demo")
         demo.prepare(folder / "demo_daily", daily=True)
+    small = demo.MONTHLY_PRODUCTS.split("  hindcast")[0].rstrip()
+    config = folder / "demo/demo.yaml"
+    config.write_text(config.read_text().replace(demo.MONTHLY_PRODUCTS, small))
     (folder / "notebooks").mkdir()
     return folder
 

@@ -27,11 +27,12 @@ def out(tmp_path_factory):
         "output": {"formats": ["netcdf", "geotiff", "zarr"]},
         "sites": {"=A": {"lat": 48.2, "lon": 21}},
     }
-    dg.run(write_config(folder, MONTHLY, data, compute={"memory": "4MB"}, **keys))
+    dg.run(write_config(folder, MONTHLY, data, compute={"memory": "12MB", "workers": 2}, **keys))
     return folder / "out"
 
 
 def test_a_run_in_many_tiles_equals_the_functions(out):
+    assert xr.load_dataset(out / "spi.nc").status.encoding["chunksizes"] != (4, 6)
     data = xr.load_dataset(out.parent / "climate.nc")
     rain, warmth = data.precipitation, data.temperature
     palmer, spi = dg.scpdsi(rain, temperature=warmth, awc=150), dg.spi(rain)

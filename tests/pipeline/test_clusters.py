@@ -15,7 +15,7 @@ LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.
 
 
 def run_on(folder, scheduler, formats=("netcdf", "zarr")):
-    compute = {"scheduler": scheduler, "workers": 2, "memory": "4MB"}
+    compute = {"scheduler": scheduler, "workers": 2, "memory": "6MB"}
     keys = {
         "compute": compute,
         "output": {"formats": formats},

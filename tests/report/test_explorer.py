@@ -41,4 +41,3 @@ def test_a_click_on_a_cell_shows_its_series_and_need(cube, palmer, page, tmp_pat
         corner = palmer.scpdsi.sel(lat=50, lon=17).values[-3:].tolist()
         assert before != corner
         page.wait_for_function(f"String(({SERIES})()) == String({corner})")
-        page.screenshot(path=tmp_path / "explorer.png")
