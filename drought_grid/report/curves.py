@@ -186,7 +186,7 @@ def reliability(result: xr.Dataset) -> Figure:
             for method, style in zip(result["method"].values, ("o-", "s:"), strict=True):
                 bins = result.sel({"goal": goal, "horizon": horizon, "method": method})
                 x, y = (
-                    bins[f"reliability_{n}"][bins["reliability_cases"].values >= 30]
+                    bins[f"reliability_{n}"].values[bins["reliability_cases"].values >= 30]
                     for n in ("predicted", "observed")
                 )
                 label = f"{horizon}-month, {method.replace('_', ' ')}"

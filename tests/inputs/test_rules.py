@@ -162,7 +162,7 @@ def test_absent_steps_are_gaps_and_duplicates_must_agree(cube, tmp_path):
     np.testing.assert_array_equal(
         found, rain.where((rain.time < rain.time[200]) | (rain.time > rain.time[202]))
     )
-    (rain[:2] + 1).to_netcdf(tmp_path / "d.nc")
+    (rain[:2] + 1).assign_attrs(units="mm").to_netcdf(tmp_path / "d.nc")
     with pytest.raises(dg.InputError, match="1961-01 is given twice"):
         dg.read(tmp_path / "*.nc", "precipitation")
 

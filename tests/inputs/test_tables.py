@@ -61,6 +61,7 @@ def test_a_wide_table_with_gaps(tmp_path):
     wide = pd.DataFrame(
         rain.values.reshape(12, 12), range(1961, 1973), rain.index[:12].strftime("%b")
     )
+    wide = wide.copy()
     wide.iloc[0, 5] = -99
     wide.assign(Annual=wide.sum(axis=1)).rename_axis("Year").to_csv(tmp_path / "wide.csv")
     assert_reads_as(tmp_path / "wide.csv", rain, units="mm")

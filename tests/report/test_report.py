@@ -26,7 +26,7 @@ def test_the_report_is_whole_offline_and_keeps_names_as_text(out, page):
     assert (out / "report.html").stat().st_size < 10_000_000
     problems, requests = [], []
     page.on("console", lambda message: problems.append(message.text))
-    page.on("pageerror", problems.append)
+    page.on("pageerror", lambda error: problems.append(error))
     page.on("request", lambda request: requests.append(request.url))
     page.goto((out / "report.html").as_uri())
     assert problems == []
