@@ -9,15 +9,12 @@ from drought_grid.report.curves import (
     drought_area,
     dry_spells,
     forecast,
-    outlook,
-    recovery,
-    recovery_by_month,
-    reliability,
     series,
     severity_curves,
     shortage_periods,
 )
 from drought_grid.report.maps import maps
+from drought_grid.report.need_curves import outlook, recovery, recovery_by_month, reliability
 
 __all__ = [
     "class_frequency",

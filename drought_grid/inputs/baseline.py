@@ -96,6 +96,20 @@ def baseline_of(calibration: Calibration, like: xr.DataArray, cut: bool = False)
     return Baseline((first, last), placed, source)
 
 
+def refuse_other_soil(baseline: Baseline, awc: xr.Variable | None) -> None:
+    fits = {} if baseline.saved is None else baseline.saved.variables
+    for saved in (fits[name] for name in ("scpdsi_awc", "pdsi_awc") if name in fits):
+        if awc is None or awc.chunks is not None or saved.chunks is not None:
+            continue
+        apart = abs(awc - saved)
+        if (apart > 1e-4 * saved).any():
+            raise InputError(
+                f"calibration: {baseline.source} was made with another awc, which differs by up to"
+                f" {float(apart.max()):.4g} mm. Leave `awc` out to use the saved one, or"
+                " calibrate again."
+            )
+
+
 def baseline_behind(result: xr.Dataset | xr.Variable, like: xr.DataArray) -> Baseline:
     """The baseline on which an earlier result was computed."""
     years = result.attrs.get("calibration_years")

@@ -11,7 +11,7 @@ from drought_grid.inputs.names import listing
 from drought_grid.pipeline.config import load_config
 from drought_grid.pipeline.folder import Folder
 from drought_grid.pipeline.plan import Plan, plan_of
-from drought_grid.pipeline.runner import guard, output_folder, unchanged
+from drought_grid.pipeline.readiness import guard, output_folder, unchanged
 from drought_grid.pipeline.sources import open_sources
 from drought_grid.pipeline.tiles import tile_shape, tiles_of
 from drought_grid.timeline import Timeline

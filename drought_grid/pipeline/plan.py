@@ -16,6 +16,7 @@ import xarray as xr
 from drought_grid import notices, space
 from drought_grid.errors import ConfigError, DroughtGridError
 from drought_grid.extras import require
+from drought_grid.inputs.baseline import refuse_other_soil
 from drought_grid.inputs.handles import release
 from drought_grid.inputs.names import listing
 from drought_grid.outputs.calibration_file import calibration_of
@@ -221,6 +222,8 @@ def plan_of(config: Config, sources: Sources) -> Plan:
     if config.compute.scheduler != "threads":
         require("distributed", "cluster", "A cluster")
     plan = Plan(config, sources)
+    if any("awc" in trial.kinds for trial in plan.trials.values()):
+        refuse_other_soil(sources.baseline, sources.awc)
     offered = [
         n
         for trial in plan.trials.values()

@@ -52,5 +52,9 @@ class Monitor:
         task = bar.add_task(name.capitalize(), total=total)
         listening = event.install_listener("numba:compile", _FirstCompile(self.say))
         with self.timed(name), bar, listening:
-            yield lambda amount: bar.advance(task, amount)
+            try:
+                yield lambda amount: bar.advance(task, amount)
+            except BaseException:
+                bar.remove_task(task)  # so that the error stands alone
+                raise
             bar.update(task, completed=total)

@@ -6,8 +6,9 @@ from typing import Any
 import xarray as xr
 from dask.system import CPU_COUNT
 
+from drought_grid import space
 from drought_grid.errors import InputError
-from drought_grid.inputs.align import align, share_months, with_latitude
+from drought_grid.inputs.align import align, onto, share_months, with_latitude
 from drought_grid.inputs.baseline import Calibration, baseline_of
 from drought_grid.inputs.cleaning import was_negative
 from drought_grid.inputs.gaps import to_monthly
@@ -32,6 +33,19 @@ def frame_of(cubes: Iterable[xr.DataArray]) -> xr.DataArray:
 def negative_cells(precipitation: xr.DataArray) -> xr.Variable:
     negative: xr.Variable = was_negative(precipitation.variable).any("time")
     return negative
+
+
+def rain_behind(frame: xr.DataArray, precipitation: Data, what: str) -> xr.DataArray:
+    """Monthly precipitation on the cells of an earlier result, whose months it must cover."""
+    given = to_monthly(understand(precipitation, "precipitation"), "precipitation")
+    rain, covered, wanted = onto(frame, given), Timeline.of(given), Timeline.of(frame)
+    short = covered.first > wanted.first or covered.last < wanted.last
+    if rain is None or short or rain.ndim > frame.ndim:
+        raise InputError(
+            f"precipitation ({space.describe(given)}; {covered.span()}) does not cover {what}"
+            f" ({space.describe(frame)}; {wanted.span()}). Pass the data that it was made from."
+        )
+    return rain
 
 
 def study_of(

@@ -9,19 +9,16 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from pydantic import Field as Option
 
-from drought_grid import notices, space
+from drought_grid import notices
 from drought_grid.arrays import Array, Cells
 from drought_grid.errors import InputError
-from drought_grid.inputs.align import onto
 from drought_grid.inputs.baseline import Calibration, baseline_behind, baseline_of
-from drought_grid.inputs.gaps import to_monthly
-from drought_grid.inputs.reader import understand
 from drought_grid.kernels import deficit as deficits
 from drought_grid.kernels import severity as kernel
 from drought_grid.kernels.runs import critical_severity
 from drought_grid.kernels.totals import rolling_totals
 from drought_grid.options import one_of
-from drought_grid.products.arguments import Data
+from drought_grid.products.arguments import Data, rain_behind
 from drought_grid.products.cells import Variables
 from drought_grid.products.choices import OrNone, ReturnPeriods, Scales
 from drought_grid.products.events import REFERENCES, RunOptions
@@ -221,19 +218,7 @@ def compute(study: Study) -> xr.Dataset:
 
 
 def _add_precipitation(study: Study, precipitation: Data, calibration: Calibration) -> None:
-    given = to_monthly(understand(precipitation, "precipitation"), "precipitation")
-    rain, covered, wanted = onto(study.frame, given), Timeline.of(given), Timeline.of(study.frame)
-    if (
-        rain is None
-        or covered.first > wanted.first
-        or covered.last < wanted.last
-        or rain.ndim > study.frame.ndim
-    ):
-        raise InputError(
-            f"precipitation ({space.describe(given)}; {covered.span()}) does not cover the index"
-            f" ({space.describe(study.frame)}; {wanted.span()}). Pass the data that it"
-            " was made from."
-        )
+    rain = rain_behind(study.frame, precipitation, "the index")
     study.cubes["precipitation", "monthly"] = rain
     spis = [
         i for i in all_indices(study, study.options_of(FrequencyOptions).index) if _spi_scale(i)

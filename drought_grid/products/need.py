@@ -11,21 +11,18 @@ from pydantic import Field as Option
 from drought_grid import space
 from drought_grid.arrays import Array, Cells
 from drought_grid.errors import InputError
-from drought_grid.inputs.align import onto
 from drought_grid.inputs.baseline import (
     Calibration,
     baseline_behind,
     baseline_of,
     refuse_later_format,
 )
-from drought_grid.inputs.gaps import to_monthly
-from drought_grid.inputs.reader import understand
 from drought_grid.kernels import recovery as kernel
 from drought_grid.kernels.spi import MEAN, SCALE, SHAPE, ZERO_SHARE, exceedance
 from drought_grid.kernels.water_balance import MM_PER_INCH, soil_history
 from drought_grid.options import Options
 from drought_grid.products import palmer
-from drought_grid.products.arguments import Data
+from drought_grid.products.arguments import Data, rain_behind
 from drought_grid.products.cells import Variables
 from drought_grid.products.choices import DEFAULT_GOALS, Goals, Horizons
 from drought_grid.products.fields import (
@@ -248,20 +245,8 @@ def study_after(
     result = result.set_coords("crs") if "crs" in result else result
     last = [dim for dims in (("lat", "lon"), ("y", "x")) for dim in dims if dim in result.dims]
     frame = result["scphdi"].transpose("time", ..., *last)
-    given = to_monthly(understand(precipitation, "precipitation"), "precipitation")
-    rain, covered = onto(frame, given), Timeline.of(given)
-    if (
-        rain is None
-        or covered.first > timeline.first
-        or covered.last < timeline.last
-        or rain.ndim > frame.ndim
-    ):
-        raise InputError(
-            f"precipitation ({space.describe(given)}; {covered.span()}) does not cover the scpdsi"
-            f" result ({space.describe(frame)}; {timeline.span()}). Pass the data that it"
-            " was made from."
-        )
-    rain = rain.isel(time=covered.between_months(timeline.first, timeline.last))
+    rain = rain_behind(frame, precipitation, "the scpdsi result")
+    rain = rain.isel(time=Timeline.of(rain).between_months(timeline.first, timeline.last))
     own = calibration is None
     baseline = baseline_behind(result, frame) if own else baseline_of(calibration, frame, cut=True)
     if baseline.years != tuple(result.attrs["calibration_years"]):

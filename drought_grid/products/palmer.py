@@ -8,8 +8,7 @@ from pydantic import Field as Option
 
 from drought_grid import notices
 from drought_grid.arrays import Array, Cells
-from drought_grid.errors import InputError
-from drought_grid.inputs.baseline import Calibration
+from drought_grid.inputs.baseline import Calibration, refuse_other_soil
 from drought_grid.kernels import palmer as kernel
 from drought_grid.options import Options
 from drought_grid.products.arguments import Data, Latitude, study_of
@@ -138,24 +137,12 @@ def _palmer(
     }
 
 
-def _refuse_other_soil(study: Study, saved: xr.Variable) -> None:
-    study.used.add("awc")
-    if study.awc is None or study.awc.chunks is not None or saved.chunks is not None:
-        return
-    apart = abs(study.awc - saved)
-    if (apart > 1e-4 * saved).any():
-        raise InputError(
-            f"calibration: {study.baseline.source} was made with another awc, which differs by up"
-            f" to {float(apart.max()):.4g} mm. Leave `awc` out to use the saved one, or"
-            " calibrate again."
-        )
-
-
 def _saved_inputs(study: Study, product: str, timeline: Timeline) -> tuple[Variables, xr.Variable]:
     """The kernel's arguments from a saved calibration, and the status of its fit."""
     names = [name for table in TABLES for name in table_fields(product, table)]
     saved = study.fit([*names, f"{product}_status"], product, dict)
-    _refuse_other_soil(study, saved[f"{product}_awc"])
+    study.used.add("awc")
+    refuse_other_soil(study.baseline, study.awc)
     assert study.baseline.saved is not None
     record = study.baseline.saved.attrs
     tables = ["climate", "factors"]

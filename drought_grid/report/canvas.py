@@ -2,7 +2,7 @@
 
 import io
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from drought_grid.arrays import Array
 from drought_grid.outputs.palette import spoken_units
+from drought_grid.report.digest import Spot
 from drought_grid.timeline import Timeline
 
 WIDTH, DPI = 10.0, 100
@@ -72,3 +73,21 @@ def return_period_axis(panel: Any, periods: Iterable[float]) -> None:
     panel.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     panel.minorticks_off()
     panel.set_xlabel("return period (years)")
+
+
+def shades(colours: Sequence[str], count: int) -> list[str]:
+    return [colours[round(i)] for i in np.linspace(len(colours) - 1, 3, count)][::-1]
+
+
+def titled(title: str, spot: Spot) -> str:
+    return f"{title}: {spot.name}" if spot.name else title
+
+
+def say_if_empty(panel: Any, values: Any, text: str = "no value") -> None:
+    if not np.isfinite(values).any():
+        panel.text(0.5, 0.5, text, ha="center", transform=panel.transAxes, color="#666")
+
+
+def side_legend(figure: Figure, panel: Any, title: str | None = None) -> None:
+    handles, labels = panel.get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside right center", frameon=False, title=title)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from drought_grid import status
 from drought_grid.products.table import PRODUCTS
-from drought_grid.report import curves
+from drought_grid.report import curves, need_curves
 from drought_grid.report.canvas import quantity
 from drought_grid.report.digest import Spot, at, drought_shares, is_grid, only, spot_of
 from drought_grid.report.maps import draw_maps, maps, maps_of
@@ -73,11 +73,11 @@ def _index(result: xr.Dataset, spots: list[Spot]) -> Items:
 
 
 def _recovery(result: xr.Dataset, spots: list[Spot]) -> Items:
-    yield curves.recovery(result)
+    yield need_curves.recovery(result)
     if is_grid(result):
         yield maps(_some(result["best_month"], "horizon"), "horizon")
     for spot in _places(result, spots):
-        yield curves.recovery_by_month(result, spot)
+        yield need_curves.recovery_by_month(result, spot)
 
 
 def _outlook(result: xr.Dataset, spots: list[Spot]) -> Items:
@@ -91,7 +91,7 @@ def _outlook(result: xr.Dataset, spots: list[Spot]) -> Items:
             )
     dry = [spot for spot in spots if np.isfinite(at(result["precipitation_needed"], spot))]
     for spot in dry[:MOST_CURVES] or ([] if is_grid(result) else [spot_of(result, None)]):
-        yield curves.outlook(result, spot)
+        yield need_curves.outlook(result, spot)
 
 
 def _regional(product: str, result: xr.Dataset, title: str) -> pd.DataFrame:
@@ -101,7 +101,7 @@ def _regional(product: str, result: xr.Dataset, title: str) -> pd.DataFrame:
 
 
 def _hindcast(result: xr.Dataset, _: list[Spot]) -> Items:
-    yield curves.reliability(result)
+    yield need_curves.reliability(result)
     yield _regional("hindcast", result, "hindcast").head(MOST_ROWS)
 
 

@@ -82,6 +82,9 @@ def test_a_run_from_its_saved_calibration_is_the_same(cube, tmp_path):
         write_config(tmp_path, PRODUCTS, cube, region=region, **keys), out=tmp_path / "part"
     )
     np.testing.assert_array_equal(part["scpdsi"].scpdsi, first["scpdsi"].scpdsi[:, 1:, 1:])
+    assert "another awc" in refusal(
+        "check", write_config(tmp_path, PRODUCTS, cube, {"awc": "90 mm"}, **keys)
+    )
     assert "another grid" in refusal("run", write_config(tmp_path, PRODUCTS, climate(4, 4), **keys))
 
 
@@ -122,7 +125,8 @@ def test_a_run_deletes_only_what_a_run_wrote(cube, tmp_path):
 def test_bad_input_leaves_earlier_results_alone(cube, tmp_path):
     dg.run(write_config(tmp_path, PRODUCTS, cube))
     before = contents(tmp_path / "out")
-    refusal("run", write_config(tmp_path, PRODUCTS, cube.where(cube.lat < 0)))
+    message = refusal("run", write_config(tmp_path, PRODUCTS, cube.where(cube.lat < 0)))
+    assert message.strip().startswith("Error: precipitation")
     assert contents(tmp_path / "out") == before
 
 
