@@ -1,6 +1,8 @@
 """Where tiles run: in threads, on a local cluster, or on one that is running already."""
 
 import logging
+import pickle
+import signal
 import time
 from collections.abc import Callable, Iterator
 from concurrent import futures
@@ -48,8 +50,6 @@ def _threads(workers: int) -> Iterator[Pool]:
 
 
 def _on_worker(work: bytes, version: str) -> Outcome:
-    import pickle
-
     if version != code_version():
         raise RunError("A worker has another version of drought-grid. Install the same everywhere.")
     try:
@@ -61,9 +61,11 @@ def _on_worker(work: bytes, version: str) -> Outcome:
         ) from None
 
 
-def _pool_on(client: Any, workers: int) -> Pool:
-    import pickle
+def _leave_ctrl_c_to_the_run() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
+
+def _pool_on(client: Any, workers: int) -> Pool:
     import distributed
 
     def first_done(running: set[Any]) -> set[Any]:
@@ -112,6 +114,8 @@ def _cluster(scheduler: str, workers: int, scratch: Path) -> Iterator[Pool]:
                 " or write `scheduler: distributed`."
             ) from None
         stack.callback(client.close)
+        if scheduler == "distributed":
+            client.run(_leave_ctrl_c_to_the_run)
         try:
             yield _pool_on(client, max(sum(client.nthreads().values()), workers))
         except (distributed.KilledWorker, futures.CancelledError, CommClosedError) as error:

@@ -150,7 +150,7 @@ def _product_lines(cubes: dict[str, xr.DataArray | None]) -> Iterator[str]:
     ]
     yield "products:"
     if not long_enough:
-        yield f"  # The record has only {max(months, 0)} months."
+        yield f"  # The record is too short (months: {max(months, 0)})."
         yield f"  # An index needs {MIN_SAMPLE} years, or a saved calibration."
     offers = [offer for offer in offers if offer[2]]
     for position, (text, meaning, _, chosen) in enumerate(offers):
