@@ -129,8 +129,10 @@ def demo(
     out = out or Path("demo_daily" if daily else "demo")
     with _exit_status():
         from drought_grid.pipeline.demo import prepare
+        from drought_grid.pipeline.interrupts import safe_interrupts
 
-        config = prepare(out, daily)
+        with safe_interrupts():
+            config = prepare(out, daily)
     run(config, None, workers, force, quiet)
     if not quiet:
         print(f"Open {out / 'report.html'}. To change the run, edit {config}.")

@@ -17,6 +17,7 @@ from drought_grid.pipeline.computing import compute
 from drought_grid.pipeline.config import Config, load_config
 from drought_grid.pipeline.exporting import export, make_report, warn_of_empty_sites
 from drought_grid.pipeline.folder import Folder, claimed
+from drought_grid.pipeline.interrupts import safe_interrupts
 from drought_grid.pipeline.plan import Plan, plan_of
 from drought_grid.pipeline.progress import Monitor
 from drought_grid.pipeline.readiness import Made, guard, output_folder, unchanged
@@ -132,7 +133,11 @@ def execute(
             warn(text)
         given.on_warning = warn
 
-    with notices.gather() as given, claimed(output_folder(config, base, out)) as folder:
+    with (
+        safe_interrupts(),
+        notices.gather() as given,
+        claimed(output_folder(config, base, out)) as folder,
+    ):
         try:
             with monitor.timed("planning"):
                 plan = plan_of(config, open_sources(config, base, folder.scratch))

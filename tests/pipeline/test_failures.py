@@ -7,9 +7,11 @@ import time
 import pytest
 import xarray as xr
 from support import assert_same, cli, climate, contents, refusal, start, write_config
+from xarray.backends.locks import CombinedLock
 
 import drought_grid as dg
 from drought_grid.pipeline import folder
+from drought_grid.pipeline.interrupts import safe_interrupts
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 
@@ -30,7 +32,11 @@ def config(tmp_path):
 
 
 def once_writing(config):
-    process, deadline = start("run", config, "--force"), time.monotonic() + 120
+    # A shell's background job ignores Ctrl-C, and hands that on.
+    process = start(
+        "run", config, "--force", preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+    )
+    deadline = time.monotonic() + 120
     while not list(config.parent.glob("out/.drought-grid/scratch/new/spi/spi.nc")):
         assert process.poll() is None
         assert time.monotonic() < deadline
@@ -43,11 +49,29 @@ def test_a_run_that_is_stopped_while_it_writes(config, sent, status):
     out = config.parent / "out"
     before, process = contents(out), once_writing(config)
     process.send_signal(getattr(signal, sent))
-    assert "Traceback" not in process.communicate()[1]
+    assert "Traceback" not in process.communicate(timeout=120)[1]
     assert process.returncode == status
     assert contents(out) == before
     assert cli("run", config).exit_code == 0
     assert not (out / ".drought-grid/scratch").exists()
+
+
+def test_ctrl_c_waits_until_xarray_has_let_go_of_its_lock():
+    class Lock:
+        def acquire(self, *_, **__):
+            signal.raise_signal(signal.SIGINT)
+            steps.append("held")
+
+        def release(self):
+            steps.append("released")
+
+    steps, before = [], signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt), safe_interrupts(), CombinedLock([Lock()]):
+            steps.append("inside")
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert steps == ["held", "inside", "released"]
 
 
 def test_a_second_run_into_the_folder_is_refused(config):
