@@ -62,8 +62,10 @@ def test_ctrl_c_waits_until_xarray_has_let_go_of_its_lock():
             signal.raise_signal(signal.SIGINT)
             steps.append("held")
 
-        def release(self):
+        def release(self, *_):
             steps.append("released")
+
+        __enter__, __exit__ = acquire, release
 
     steps, before = [], signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
