@@ -177,13 +177,18 @@ def align(cubes: Cubes, period: tuple[int, int] | None = None) -> Cubes:
     return _share_time(_share_cells(cubes), period)
 
 
+def common_months(lines: list[Timeline]) -> Timeline:
+    first, last = max(line.first for line in lines), min(line.last for line in lines)
+    return Timeline("monthly", lines[0].calendar, first, last - first + 1)
+
+
 def share_months(cubes: Cubes) -> Cubes:
     """Monthly cubes under one time coordinate, after daily ones have lost their partial months."""
     lines = [Timeline.of(cube) for cube in cubes.values()]
     if len(set(lines)) < 2:
         return cubes
-    first, last = max(line.first for line in lines), min(line.last for line in lines)
-    stamps = Timeline("monthly", lines[0].calendar, first, last - first + 1).coordinate()
+    common = common_months(lines)
+    first, last, stamps = common.first, common.last, common.coordinate()
     return {
         kind: cube.isel(time=line.between_months(first, last)).assign_coords(time=stamps)
         for (kind, cube), line in zip(cubes.items(), lines, strict=True)

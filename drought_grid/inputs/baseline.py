@@ -1,7 +1,7 @@
 """What the indices are measured against: calibration years, or parameters fitted earlier."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -23,6 +23,15 @@ class Baseline(NamedTuple):
     years: tuple[int, int] | None = None  # None for the whole record
     saved: xr.Dataset | None = None
     source: str = ""
+
+    def at(self, cells: Mapping[Hashable, slice]) -> "Baseline":
+        """The same for some cells, in memory and with no hold on the file."""
+        if self.saved is None:
+            return self
+        part = self.saved.isel(cells).compute()
+        release(self.saved)
+        part.set_close(None)
+        return self._replace(saved=part)
 
 
 def is_fitted(variable: xr.Variable | xr.DataArray) -> bool:

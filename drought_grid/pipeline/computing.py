@@ -10,7 +10,6 @@ from drought_grid import notices, space
 from drought_grid.errors import InputError
 from drought_grid.inputs import soil
 from drought_grid.inputs.cleaning import warn_of
-from drought_grid.inputs.handles import release
 from drought_grid.outputs.layout import Tile
 from drought_grid.outputs.tables import Points
 from drought_grid.pipeline.collecting import Collector, Computed
@@ -56,12 +55,7 @@ def _points_in(points: Points | None, tile: Tile) -> Points | None:
 
 
 def _task(sources: Sources, tile: Tile, negative: xr.Variable | None, weights: xr.Variable) -> Task:
-    baseline = sources.baseline
-    if baseline.saved is not None:
-        part = baseline.saved.isel(tile).compute()
-        release(baseline.saved)
-        part.set_close(None)
-        baseline = baseline._replace(saved=part)
+    baseline = sources.baseline.at(tile)
     awc, negative = (
         None if v is None else v.isel(tile, missing_dims="ignore") for v in (sources.awc, negative)
     )

@@ -17,7 +17,6 @@ from drought_grid import notices, space
 from drought_grid.errors import ConfigError, DroughtGridError
 from drought_grid.extras import require
 from drought_grid.inputs.baseline import refuse_other_soil
-from drought_grid.inputs.handles import release
 from drought_grid.inputs.names import listing
 from drought_grid.outputs.calibration_file import calibration_of
 from drought_grid.outputs.geotiff import mapped_variables
@@ -85,11 +84,7 @@ class Plan:
                     {"time": line.coordinate()},
                 )
                 cubes[kind, line.step] = xr.DataArray(values, time, cube.dims, attrs=cube.attrs)
-        baseline, frame = sources.baseline, sources.frame.isel(nowhere)
-        if baseline.saved is not None:
-            part = baseline.saved.isel(nowhere).compute()
-            release(baseline.saved)
-            baseline = baseline._replace(saved=part)
+        baseline, frame = sources.baseline.at(nowhere), sources.frame.isel(nowhere)
         awc = None if sources.awc is None else sources.awc.isel(nowhere, missing_dims="ignore")
         weights = xr.Variable(list(nowhere), np.empty([0] * len(nowhere)))
         return Study(
@@ -180,11 +175,10 @@ class Plan:
         """Before compression."""
         layout = self.layout(self.trials[name].result, self.sources.space)
         total = layout.nbytes * max(len({"netcdf", "zarr"} & set(self.config.output.formats)), 1)
-        for variable in self.exported(name) if self.raster else ():
-            maps = math.prod(layout.variables[variable].shape) // math.prod(
-                self.sources.space.values()
-            )
-            total += 4 * maps * (self.raster.source.size if self.raster else 0)
+        cells = math.prod(self.sources.space.values())
+        pixels = self.raster.source.size if self.raster else 0
+        for variable in self.exported(name):
+            total += 4 * pixels * (math.prod(layout.variables[variable].shape) // cells)
         return total
 
     @cached_property

@@ -12,7 +12,7 @@ import xarray as xr
 from drought_grid import notices, space
 from drought_grid.errors import ConfigError
 from drought_grid.inputs import soil
-from drought_grid.inputs.align import align, cut_to_region, with_latitude
+from drought_grid.inputs.align import align, common_months, cut_to_region, with_latitude
 from drought_grid.inputs.assembly import Cube, assemble
 from drought_grid.inputs.baseline import Baseline, baseline_of
 from drought_grid.inputs.carpatclim import cell_table
@@ -51,9 +51,7 @@ def _shared_months(cubes: dict[str, xr.DataArray]) -> Timeline | None:
     lines = [Timeline.of(cube) for cube in cubes.values()]
     if any(line.step == "daily" and line.size < 62 for line in lines):
         return None
-    lines = [whole_months(line) if line.step == "daily" else line for line in lines]
-    first, last = max(line.first for line in lines), min(line.last for line in lines)
-    return Timeline("monthly", lines[0].calendar, first, last - first + 1)
+    return common_months([whole_months(line) if line.step == "daily" else line for line in lines])
 
 
 def _sites(config: Config, frame: xr.DataArray) -> Points | None:

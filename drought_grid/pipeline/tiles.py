@@ -28,7 +28,7 @@ from drought_grid.products.table import PRODUCTS
 from drought_grid.timeline import Step, Timeline
 
 CALIBRATION = "calibration"
-# Larger tiles are no faster, and smaller ones are mostly overhead.
+# The upper limit keeps progress and Ctrl-C prompt; the lower one repays a tile's overhead.
 MOST_CELLS, LEAST_CELLS = 4096, 128
 TILES_PER_WORKER = 3
 SPARE_TILES = 2  # in hand besides one per worker: one being written, and one waiting

@@ -192,7 +192,7 @@ class Explorer:
         )
 
     def _needs(self) -> Iterator[str]:
-        """From the outlook of the month on show; or else from a drought of the nearest depth."""
+        """From the outlook of the month on show; or else from the mildest drought of `recovery`."""
         timed = "time" in self.selection
         month = Timeline.of(self.variable).first + self.selection["time"] if timed else None
         outlook, recovery = self.results.get("outlook"), self.results.get("recovery")
