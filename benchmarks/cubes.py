@@ -5,7 +5,7 @@ import json
 import netCDF4
 import numpy as np
 
-from drought_grid.pipeline.demo import synthetic_climate
+from drought_grid.cli.demo import synthetic_climate
 
 KINDS = ("precipitation", "temperature")
 CELLS = 5895

@@ -11,7 +11,7 @@ from scipy import stats
 
 import drought_grid as dg
 from benchmarks.measure import Figure, seconds
-from drought_grid.pipeline.demo import synthetic_climate
+from drought_grid.cli.demo import synthetic_climate
 
 SAMPLED_CELLS = 40
 os.environ.setdefault("CLIMATE_INDICES_LOG_LEVEL", "ERROR")

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from drought_grid.pipeline.config import schema
+from drought_grid.config.models import schema
 
 OPENING = """\
 # Config reference

@@ -3,14 +3,15 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from drought_grid.errors import ConfigError, DroughtGridError, DroughtGridWarning, InputError
-from drought_grid.version import __version__
+from drought_grid.core.errors import ConfigError, DroughtGridError, DroughtGridWarning, InputError
+from drought_grid.core.version import __version__
 
 if TYPE_CHECKING:
     from drought_grid import plot
-    from drought_grid.inputs.reader import read
+    from drought_grid.inputs.opening import read
     from drought_grid.outputs.calibration_file import save_calibration
     from drought_grid.pipeline.runner import run
+    from drought_grid.plot.explorer import explore
     from drought_grid.products.climatology import climatology
     from drought_grid.products.dry_spells import dry_spells
     from drought_grid.products.events import events
@@ -18,13 +19,12 @@ if TYPE_CHECKING:
     from drought_grid.products.hindcast import hindcast
     from drought_grid.products.markov import markov
     from drought_grid.products.outlook import outlook
-    from drought_grid.products.palmer import pdsi, scpdsi
     from drought_grid.products.pet import pet
     from drought_grid.products.recovery import recovery
+    from drought_grid.products.shared.palmer import pdsi, scpdsi
     from drought_grid.products.shortage_periods import shortage_periods
     from drought_grid.products.spei import spei
     from drought_grid.products.spi import spi
-    from drought_grid.report.explorer import explore
 
 __all__ = [
     "ConfigError",
@@ -57,13 +57,13 @@ __all__ = [
 # Everything is imported on first use, so that `--help` is instant. A product lives in the module
 # of its own name, unless it is listed here.
 _HOMES = {
-    "explore": "report.explorer",
+    "explore": "plot.explorer",
     "fit_severities": "products.frequency",
-    "pdsi": "products.palmer",
-    "read": "inputs.reader",
+    "pdsi": "products.shared.palmer",
+    "read": "inputs.opening",
     "run": "pipeline.runner",
     "save_calibration": "outputs.calibration_file",
-    "scpdsi": "products.palmer",
+    "scpdsi": "products.shared.palmer",
 }
 
 

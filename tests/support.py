@@ -13,7 +13,7 @@ import yaml
 from typer.testing import CliRunner
 
 from drought_grid.cli import app
-from drought_grid.pipeline.demo import synthetic_climate
+from drought_grid.cli.demo import synthetic_climate
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("DROUGHT_GRID_DATA", ROOT.parent / "shared" / "data"))

@@ -13,7 +13,7 @@ import rasterio
 import xarray as xr
 from support import ROOT, cli, climate, real, record, write_ser
 
-from drought_grid.pipeline import demo
+from drought_grid.cli import demo
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 

@@ -13,7 +13,7 @@ from functools import cache
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from drought_grid.errors import InputError
+from drought_grid.core.errors import InputError
 
 SIGNATURES = {
     b"CDF": "netcdf",

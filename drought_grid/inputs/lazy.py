@@ -6,7 +6,7 @@ import numpy as np
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from drought_grid.arrays import Array
+from drought_grid.core.arrays import Array
 
 
 class LazyArray(BackendArray):

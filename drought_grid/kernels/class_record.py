@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from drought_grid.arrays import Array
+from drought_grid.core.arrays import Array
 from drought_grid.kernels.jit import jit
 from drought_grid.kernels.markov import CLASSES, NORMAL, smoothed
 

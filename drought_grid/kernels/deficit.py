@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from drought_grid.arrays import Array
+from drought_grid.core.arrays import Array
+from drought_grid.core.status import MIN_SAMPLE
 from drought_grid.kernels.spi import total_at
 from drought_grid.kernels.totals import by_calendar_month
-from drought_grid.status import MIN_SAMPLE
 
 CLASS_BOUNDS = np.array([0.0, -1.0, -1.5, -2.0])
 

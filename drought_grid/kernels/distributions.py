@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from drought_grid.arrays import Array
+from drought_grid.core.arrays import Array
 
 Fit = tuple[Array, Array, Array]
 LEAST_SHAPE = 1e-6

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from drought_grid.arrays import Array
+from drought_grid.core.arrays import Array
 
 HOT = 26.5
 HOTTEST = 37.5

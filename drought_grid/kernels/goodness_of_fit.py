@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from drought_grid.arrays import Array
+from drought_grid.core.arrays import Array
 from drought_grid.kernels.jit import jit
 
 

@@ -6,7 +6,7 @@ to), where the month is the one that is left. The all-months chain is the case o
 
 import numpy as np
 
-from drought_grid.arrays import Array
+from drought_grid.core.arrays import Array
 
 CLASSES = 7
 NORMAL = 3

@@ -4,7 +4,14 @@ import math
 
 import numpy as np
 
-from drought_grid.arrays import Array
+from drought_grid.core.arrays import Array
+from drought_grid.core.status import (
+    FALLBACK_DURATIONS,
+    FIT_FAILED,
+    K_FLOORED,
+    MIN_SAMPLE,
+    SHORT_RECORD,
+)
 from drought_grid.kernels.jit import jit
 from drought_grid.kernels.self_calibration import PALMER_B, PALMER_M, fit_durations, fit_scaling
 from drought_grid.kernels.spells import DRY, ENDED, SETTLED, SPELL, WET, modified_index, run_spells
@@ -17,7 +24,6 @@ from drought_grid.kernels.water_balance import (
     fit_climate,
     run_soil,
 )
-from drought_grid.status import FALLBACK_DURATIONS, FIT_FAILED, K_FLOORED, MIN_SAMPLE, SHORT_RECORD
 
 # A cell's factors are (dry m, dry b, wet m, wet b, dry scaling, wet scaling), and its state is
 # (top soil, lower soil, X1, X2, X3, V, Pe).

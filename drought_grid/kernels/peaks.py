@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import special
 
-from drought_grid.arrays import Array, Cells
+from drought_grid.core.arrays import Array, Cells
+from drought_grid.core.status import FIT_FAILED, MIN_SAMPLE, SHORT_RECORD
 from drought_grid.kernels.distributions import EXCESS_DISTRIBUTIONS, moments
 from drought_grid.kernels.goodness_of_fit import cramer_von_mises, kolmogorov_smirnov
-from drought_grid.status import FIT_FAILED, MIN_SAMPLE, SHORT_RECORD
 
 COUNT_MODELS = ("poisson", "binomial", "negative_binomial")
 FIT_TESTS = ("count_chi_square", "excess_ks", "excess_cvm", "maximum_ks", "maximum_cvm")

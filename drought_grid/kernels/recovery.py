@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from drought_grid.arrays import Array
+from drought_grid.core.arrays import Array
 from drought_grid.kernels.jit import jit
 from drought_grid.kernels.water_balance import NORMAL_PET, NORMAL_RAIN, WEIGHT, cafec, soil_after
 

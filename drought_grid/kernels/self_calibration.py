@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from drought_grid.arrays import Array
+from drought_grid.core.arrays import Array
+from drought_grid.core.status import NOT_CALIBRATED, REPAIRED
 from drought_grid.kernels.jit import jit
 from drought_grid.kernels.spells import SETTLED, run_spells
-from drought_grid.status import NOT_CALIBRATED, REPAIRED
 
 WINDOWS = (3, 6, 9, 12, 18, 24, 30, 36, 42, 48)
 PALMER_M, PALMER_B = 0.309, 2.691

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import special
 
-from drought_grid.arrays import Array, Cells
+from drought_grid.core.arrays import Array, Cells
+from drought_grid.core.status import FIT_FAILED, MIN_SAMPLE, SHORT_RECORD
 from drought_grid.kernels.distributions import SEVERITY_DISTRIBUTIONS, Distribution, Fit
 from drought_grid.kernels.goodness_of_fit import anderson_darling, anderson_darling_limit
-from drought_grid.status import FIT_FAILED, MIN_SAMPLE, SHORT_RECORD
 
 NAMES = tuple(SEVERITY_DISTRIBUTIONS)
 REPLICATES = 200

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import special
 
-from drought_grid.arrays import Array
+from drought_grid.core.arrays import Array
+from drought_grid.core.status import FIT_FAILED, SHORT_RECORD
 from drought_grid.kernels.distributions import l_moments
 from drought_grid.kernels.spi import LEAST_TAIL
 from drought_grid.kernels.totals import by_calendar_month
-from drought_grid.status import FIT_FAILED, SHORT_RECORD
 
 MIN_SPREAD = 1e-6  # mm
 

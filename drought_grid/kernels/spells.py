@@ -1,6 +1,6 @@
 """Palmer's wet and dry spells, under the rules of Wells et al. (2004)."""
 
-from drought_grid.arrays import Array
+from drought_grid.core.arrays import Array
 from drought_grid.kernels.jit import jit
 
 TOLERANCE = 1e-5

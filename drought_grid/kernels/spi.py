@@ -9,9 +9,9 @@ import math
 import numpy as np
 from scipy import special
 
-from drought_grid.arrays import Array
+from drought_grid.core.arrays import Array
+from drought_grid.core.status import FIT_FAILED, SHORT_RECORD
 from drought_grid.kernels.jit import jit
-from drought_grid.status import FIT_FAILED, SHORT_RECORD
 
 SHAPE, SCALE, ZERO_SHARE, MEAN = range(4)
 ZERO_TOTAL = 0.001  # mm

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from drought_grid.arrays import Array
+from drought_grid.core.arrays import Array
+from drought_grid.core.status import MIN_SAMPLE
 from drought_grid.kernels.jit import jit
-from drought_grid.status import MIN_SAMPLE
 
 
 @jit

@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from drought_grid.errors import InputError
-from drought_grid.inputs.baseline import is_fitted
-from drought_grid.outputs.layout import layout_of
+from drought_grid.core.errors import InputError
+from drought_grid.engine.analysis import Study
+from drought_grid.engine.baseline import is_fitted
+from drought_grid.engine.calls import Data
+from drought_grid.engine.fields import MONTHS
 from drought_grid.outputs.netcdf import NetcdfWriter
-from drought_grid.products import need
-from drought_grid.products.arguments import Data
-from drought_grid.products.fields import MONTHS
-from drought_grid.products.study import Study
+from drought_grid.outputs.storage import layout_of
+from drought_grid.products.shared import rain_needed as need
 
 TITLE = "Fitted parameters of drought indices"
 SETTINGS = (

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from drought_grid import space
-from drought_grid.arrays import Array
-from drought_grid.inputs.handles import release
+from drought_grid.core import space
+from drought_grid.core.arrays import Array
+from drought_grid.core.compat import release
+from drought_grid.core.timeline import Timeline
 from drought_grid.outputs import styles
-from drought_grid.outputs.layout import BYTES_PER_SLAB, band_dim
 from drought_grid.outputs.palette import scale_of
 from drought_grid.outputs.raster import Raster
-from drought_grid.timeline import Timeline
+from drought_grid.outputs.storage import BYTES_PER_SLAB, band_dim
 
 # Type -> nodata, and the predictor that suits it.
 TYPES = {"float32": (np.nan, 3), "uint8": (255, 1), "int16": (-1, 1), "int32": (0, 1)}

@@ -16,8 +16,8 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from drought_grid.arrays import Array
-from drought_grid.outputs.layout import Layout, Stored, Tile
+from drought_grid.core.arrays import Array
+from drought_grid.outputs.storage import Layout, Stored, Tile
 
 
 class Chunk(NamedTuple):

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from drought_grid import status
-from drought_grid.arrays import Array
+from drought_grid.core import status
+from drought_grid.core.arrays import Array
 
 
 def _hex(text: str) -> list[str]:

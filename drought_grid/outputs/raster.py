@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from drought_grid import notices, space
-from drought_grid.arrays import Array
-from drought_grid.errors import ConfigError
+from drought_grid.core import notices, space
+from drought_grid.core.arrays import Array
+from drought_grid.core.errors import ConfigError
 
 REGULAR = 0.02  # the share of a cell by which a centre may be off
 MOST_PIXELS = 30_000_000

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from drought_grid import space
-from drought_grid.arrays import Array
+from drought_grid.core import space
+from drought_grid.core.arrays import Array
 from drought_grid.outputs.geotiff import as_numbers, labels_along
 from drought_grid.outputs.palette import flag_names
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from drought_grid.arrays import Array
-from drought_grid.outputs.layout import Layout, Stored, Tile
+from drought_grid.core.arrays import Array
+from drought_grid.outputs.storage import Layout, Stored, Tile
 
 
 class ZarrWriter(NamedTuple):

@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from drought_grid import status
-from drought_grid.arrays import Array
-from drought_grid.inputs.handles import release
+from drought_grid.core import status
+from drought_grid.core.arrays import Array
+from drought_grid.core.compat import release
+from drought_grid.engine.product import PRODUCTS
 from drought_grid.outputs.netcdf import NetcdfWriter, open_result
 from drought_grid.outputs.zarr_store import create_store
 from drought_grid.pipeline.folder import Folder
@@ -20,7 +21,6 @@ from drought_grid.pipeline.tiles import (
     CALIBRATION,
     Outcome,
 )
-from drought_grid.products.table import PRODUCTS
 
 
 @dataclass

@@ -6,18 +6,18 @@ from contextlib import ExitStack
 import numpy as np
 import xarray as xr
 
-from drought_grid import notices, space
-from drought_grid.errors import InputError
-from drought_grid.inputs import soil
-from drought_grid.inputs.cleaning import warn_of
-from drought_grid.outputs.layout import Tile
+from drought_grid.core import notices, space
+from drought_grid.core.errors import InputError
+from drought_grid.inputs.prepare import soil
+from drought_grid.inputs.prepare.cleaning import warn_of
+from drought_grid.outputs.storage import Tile
 from drought_grid.outputs.tables import Points
 from drought_grid.pipeline.collecting import Collector, Computed
 from drought_grid.pipeline.folder import Folder
 from drought_grid.pipeline.plan import Plan
 from drought_grid.pipeline.progress import Monitor
+from drought_grid.pipeline.run_inputs import Sources
 from drought_grid.pipeline.schedulers import Pool
-from drought_grid.pipeline.sources import Sources
 from drought_grid.pipeline.staging import Findings, Staged, stage
 from drought_grid.pipeline.tiles import (
     Job,

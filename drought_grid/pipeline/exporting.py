@@ -7,7 +7,8 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from drought_grid import notices, status
+from drought_grid.core import notices, status
+from drought_grid.engine.product import PRODUCTS
 from drought_grid.outputs import geotiff
 from drought_grid.outputs.netcdf import open_result
 from drought_grid.outputs.tables import at_points, point_tables, write_table
@@ -16,7 +17,6 @@ from drought_grid.pipeline.folder import Folder
 from drought_grid.pipeline.plan import Plan
 from drought_grid.pipeline.progress import Monitor
 from drought_grid.pipeline.record import Record
-from drought_grid.products.table import PRODUCTS
 
 
 def _write_tables(

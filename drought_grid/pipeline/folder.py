@@ -15,9 +15,9 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from drought_grid import notices
-from drought_grid.errors import ConfigError
-from drought_grid.version import FORMAT_VERSION
+from drought_grid.core import notices
+from drought_grid.core.errors import ConfigError
+from drought_grid.core.version import FORMAT_VERSION
 
 HIDDEN = ".drought-grid"
 

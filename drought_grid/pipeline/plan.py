@@ -13,22 +13,22 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from drought_grid import notices, space
-from drought_grid.errors import ConfigError, DroughtGridError
-from drought_grid.extras import require
-from drought_grid.inputs.baseline import refuse_other_soil
+from drought_grid.config.models import Config
+from drought_grid.core import notices, space
+from drought_grid.core.errors import ConfigError, DroughtGridError
+from drought_grid.core.extras import require
+from drought_grid.core.timeline import Step, Timeline
+from drought_grid.engine.analysis import Study
+from drought_grid.engine.baseline import refuse_other_soil
+from drought_grid.engine.product import PRODUCTS
 from drought_grid.inputs.names import listing
 from drought_grid.outputs.calibration_file import calibration_of
 from drought_grid.outputs.geotiff import mapped_variables
-from drought_grid.outputs.layout import Layout, layout_of
 from drought_grid.outputs.raster import Raster, raster_of
-from drought_grid.pipeline.config import Config
-from drought_grid.pipeline.sources import Sources
+from drought_grid.outputs.storage import Layout, layout_of
+from drought_grid.pipeline.run_inputs import Sources
 from drought_grid.pipeline.staging import Staged
 from drought_grid.pipeline.tiles import compute_product
-from drought_grid.products.study import Study
-from drought_grid.products.table import PRODUCTS
-from drought_grid.timeline import Step, Timeline
 
 # Results are copied as they are joined, narrowed and sent.
 MEMORY_MARGIN = 2

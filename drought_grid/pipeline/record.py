@@ -8,11 +8,11 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from drought_grid import space, status
-from drought_grid.notices import Notices
+from drought_grid.core import space, status
+from drought_grid.core.notices import Notices
+from drought_grid.core.timeline import Timeline
+from drought_grid.core.version import FORMAT_VERSION, __version__
 from drought_grid.pipeline.plan import Plan
-from drought_grid.timeline import Timeline
-from drought_grid.version import FORMAT_VERSION, __version__
 
 Record = dict[str, Any]
 LIBRARIES = ("numpy", "scipy", "numba", "xarray", "dask", "netCDF4", "rasterio")

@@ -10,20 +10,20 @@ from typing import Any
 import xarray as xr
 from dask.system import CPU_COUNT
 
-from drought_grid import notices
-from drought_grid.errors import DroughtGridWarning, RunError
+from drought_grid.config.models import Config, load_config
+from drought_grid.core import notices
+from drought_grid.core.errors import DroughtGridWarning, RunError
 from drought_grid.outputs.netcdf import open_result
 from drought_grid.pipeline.computing import compute
-from drought_grid.pipeline.config import Config, load_config
 from drought_grid.pipeline.exporting import export, make_report, warn_of_empty_sites
 from drought_grid.pipeline.folder import Folder, claimed
 from drought_grid.pipeline.interrupts import safe_interrupts
 from drought_grid.pipeline.plan import Plan, plan_of
+from drought_grid.pipeline.preflight import Made, guard, output_folder, unchanged
 from drought_grid.pipeline.progress import Monitor
-from drought_grid.pipeline.readiness import Made, guard, output_folder, unchanged
 from drought_grid.pipeline.record import Record, record_of, write_record
+from drought_grid.pipeline.run_inputs import open_sources
 from drought_grid.pipeline.schedulers import pool_for
-from drought_grid.pipeline.sources import open_sources
 from drought_grid.pipeline.tiles import CALIBRATION
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]

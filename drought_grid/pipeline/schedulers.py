@@ -11,7 +11,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from drought_grid.errors import ConfigError, RunError
+from drought_grid.core.errors import ConfigError, RunError
 from drought_grid.pipeline.plan import code_version
 from drought_grid.pipeline.tiles import Job, Outcome, Task, run_tile
 

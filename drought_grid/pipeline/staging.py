@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from drought_grid.arrays import Array
-from drought_grid.inputs.assembly import Cube
-from drought_grid.inputs.cleaning import was_negative
-from drought_grid.inputs.gaps import monthly_values
-from drought_grid.outputs.layout import Tile
-from drought_grid.timeline import Timeline
+from drought_grid.core.arrays import Array
+from drought_grid.core.timeline import Timeline
+from drought_grid.inputs.prepare.assembly import Cube
+from drought_grid.inputs.prepare.cleaning import was_negative
+from drought_grid.inputs.prepare.gaps import monthly_values
+from drought_grid.outputs.storage import Tile
 
 MOST_PER_SLAB = 16_000_000  # values
 BYTES_PER_VALUE = 40  # while a slab is unpacked, converted and checked

@@ -11,21 +11,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from drought_grid import notices
-from drought_grid.arrays import Array
-from drought_grid.inputs.baseline import Baseline
-from drought_grid.inputs.gaps import fill_values, monthly_values
-from drought_grid.options import Options
+from drought_grid.core import notices
+from drought_grid.core.arrays import Array
+from drought_grid.core.options import Options
+from drought_grid.core.timeline import Step, Timeline
+from drought_grid.engine.analysis import Study
+from drought_grid.engine.baseline import Baseline
+from drought_grid.engine.product import PRODUCTS
+from drought_grid.inputs.prepare.gaps import fill_values, monthly_values
 from drought_grid.outputs.calibration_file import calibration_of
-from drought_grid.outputs.layout import Stored, Tile
 from drought_grid.outputs.netcdf import Chunk, chunks_of
+from drought_grid.outputs.storage import Stored, Tile
 from drought_grid.outputs.tables import Points
 from drought_grid.outputs.zarr_store import ZarrWriter
 from drought_grid.pipeline.staging import Staged
-from drought_grid.products import need
-from drought_grid.products.study import Study
-from drought_grid.products.table import PRODUCTS
-from drought_grid.timeline import Step, Timeline
+from drought_grid.products.shared import rain_needed as need
 
 CALIBRATION = "calibration"
 # The upper limit keeps progress and Ctrl-C prompt; the lower one repays a tile's overhead.

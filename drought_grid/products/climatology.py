@@ -5,15 +5,16 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field as Option
 
-from drought_grid.arrays import Array, Cells
-from drought_grid.inputs.baseline import Calibration
-from drought_grid.options import Options
-from drought_grid.products import need, palmer
-from drought_grid.products.arguments import Data
-from drought_grid.products.fields import Field, axes, dates
+from drought_grid.core.arrays import Array, Cells
+from drought_grid.core.options import Options
+from drought_grid.core.timeline import Timeline
+from drought_grid.engine.analysis import Study
+from drought_grid.engine.baseline import Calibration
+from drought_grid.engine.calls import Data
+from drought_grid.engine.fields import Field, axes, dates
 from drought_grid.products.outlook import OutlookOptions
-from drought_grid.products.study import Study
-from drought_grid.timeline import Timeline
+from drought_grid.products.shared import palmer
+from drought_grid.products.shared import rain_needed as need
 
 BOUNDS = (0.5, 1.0, 2.0, 3.0, 4.0)
 DEGREES = ("incipient", "slightly", "moderately", "severely", "extremely")

@@ -10,21 +10,21 @@ import xarray as xr
 from pydantic import BeforeValidator
 from pydantic import Field as Option
 
-from drought_grid import notices
-from drought_grid.arrays import Array, Cells
+from drought_grid.core import notices
+from drought_grid.core.arrays import Array, Cells
+from drought_grid.core.options import Options, as_list, one_of
+from drought_grid.core.status import MIN_SAMPLE, SHORT_RECORD
+from drought_grid.core.timeline import Timeline, month_length
+from drought_grid.engine.analysis import Study, require_years
+from drought_grid.engine.calls import Data, study_of
+from drought_grid.engine.fields import Field, Fields, axes, categories, detail, joined_status
+from drought_grid.engine.option_types import ReturnPeriods
 from drought_grid.kernels import dry_spells as kernel
 from drought_grid.kernels.peaks import COUNT_MODELS, FIT_TESTS, fit_peaks
 from drought_grid.kernels.runs import by_cell
 from drought_grid.kernels.sample_tests import SAMPLE_TESTS, sample_p_values
-from drought_grid.options import Options, as_list, one_of
-from drought_grid.products.arguments import Data, study_of
-from drought_grid.products.choices import ReturnPeriods
-from drought_grid.products.fields import Field, Fields, axes, categories, detail, joined_status
 from drought_grid.products.frequency import warn_of_extrapolation
 from drought_grid.products.shortage_periods import daily_weather
-from drought_grid.products.study import Study, require_years
-from drought_grid.status import MIN_SAMPLE, SHORT_RECORD
-from drought_grid.timeline import Timeline, month_length
 
 Distribution = Literal["weibull", "exponential", "generalized_pareto"]
 PARETO = ("pareto", "gpd", "gp", "genpareto", "generalised_pareto")

@@ -8,12 +8,11 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field as Option
 
-from drought_grid.arrays import Array, Cells
-from drought_grid.kernels.runs import at_largest, by_cell, dry_periods
-from drought_grid.options import Options
-from drought_grid.products.cells import Variables
-from drought_grid.products.fields import Field, dates
-from drought_grid.products.indices import (
+from drought_grid.core.arrays import Array, Cells
+from drought_grid.core.options import Options
+from drought_grid.engine.analysis import Study
+from drought_grid.engine.fields import Field, dates
+from drought_grid.engine.indices import (
     Index,
     IndexNames,
     Indices,
@@ -21,7 +20,8 @@ from drought_grid.products.indices import (
     over_indices,
     study_of_indices,
 )
-from drought_grid.products.study import Study
+from drought_grid.engine.ufunc import Variables
+from drought_grid.kernels.runs import at_largest, by_cell, dry_periods
 
 MEASURES = {"duration": "month", "severity": "1", "intensity": "1"}
 FIELDS = {"event_count": Field("", "1", "number of dry periods")} | {

@@ -9,20 +9,15 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from pydantic import Field as Option
 
-from drought_grid import notices
-from drought_grid.arrays import Array, Cells
-from drought_grid.errors import InputError
-from drought_grid.inputs.baseline import Calibration, baseline_behind, baseline_of
-from drought_grid.kernels import deficit as deficits
-from drought_grid.kernels import severity as kernel
-from drought_grid.kernels.runs import critical_severity
-from drought_grid.kernels.totals import rolling_totals
-from drought_grid.options import one_of
-from drought_grid.products.arguments import Data, rain_behind
-from drought_grid.products.cells import Variables
-from drought_grid.products.choices import OrNone, ReturnPeriods, Scales
-from drought_grid.products.events import REFERENCES, RunOptions
-from drought_grid.products.fields import (
+from drought_grid.core import notices
+from drought_grid.core.arrays import Array, Cells
+from drought_grid.core.errors import InputError
+from drought_grid.core.options import one_of
+from drought_grid.core.timeline import Timeline
+from drought_grid.engine.analysis import Study, require_years
+from drought_grid.engine.baseline import Calibration, baseline_behind, baseline_of
+from drought_grid.engine.calls import Data, rain_behind
+from drought_grid.engine.fields import (
     MONTHS,
     Field,
     Fields,
@@ -31,16 +26,21 @@ from drought_grid.products.fields import (
     detail,
     joined_status,
 )
-from drought_grid.products.indices import (
+from drought_grid.engine.indices import (
     Index,
     Indices,
     all_indices,
     over_indices,
     study_of_indices,
 )
+from drought_grid.engine.option_types import OrNone, ReturnPeriods, Scales
+from drought_grid.engine.ufunc import Variables
+from drought_grid.kernels import deficit as deficits
+from drought_grid.kernels import severity as kernel
+from drought_grid.kernels.runs import critical_severity
+from drought_grid.kernels.totals import rolling_totals
+from drought_grid.products.events import REFERENCES, RunOptions
 from drought_grid.products.spi import gamma_fit
-from drought_grid.products.study import Study, require_years
-from drought_grid.timeline import Timeline
 
 Distribution = Literal[
     "best", "gev", "lognormal2", "lognormal3", "gamma2", "gamma3",

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from drought_grid.arrays import Array, Cells
-from drought_grid.inputs.baseline import Calibration
-from drought_grid.products import need, palmer
-from drought_grid.products.arguments import Data
-from drought_grid.products.choices import DEFAULT_GOALS
-from drought_grid.products.fields import Field, axes
-from drought_grid.products.study import Study
+from drought_grid.core.arrays import Array, Cells
+from drought_grid.engine.analysis import Study
+from drought_grid.engine.baseline import Calibration
+from drought_grid.engine.calls import Data
+from drought_grid.engine.fields import Field, axes
+from drought_grid.engine.option_types import DEFAULT_GOALS
+from drought_grid.products.shared import palmer
+from drought_grid.products.shared import rain_needed as need
 
 BINS = 10
 SUMS = ("cases", "observed", "predicted", "squared_error")

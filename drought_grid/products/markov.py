@@ -7,17 +7,17 @@ import numpy as np
 import xarray as xr
 from pydantic import Field as Option
 
-from drought_grid.arrays import Array, Cells
+from drought_grid.core.arrays import Array, Cells
+from drought_grid.core.options import Options
+from drought_grid.core.status import FIT_FAILED, MIN_SAMPLE, SHORT_RECORD
+from drought_grid.core.timeline import month_label
+from drought_grid.engine.analysis import Study, require_years
+from drought_grid.engine.fields import MONTHS, Field, axes, categories, detail
+from drought_grid.engine.indices import Index, IndexNames, Indices, over_indices, study_of_indices
+from drought_grid.engine.option_types import Horizons
+from drought_grid.engine.ufunc import Variables
 from drought_grid.kernels import class_record as record
 from drought_grid.kernels import markov as chain
-from drought_grid.options import Options
-from drought_grid.products.cells import Variables
-from drought_grid.products.choices import Horizons
-from drought_grid.products.fields import MONTHS, Field, axes, categories, detail
-from drought_grid.products.indices import Index, IndexNames, Indices, over_indices, study_of_indices
-from drought_grid.products.study import Study, require_years
-from drought_grid.status import FIT_FAILED, MIN_SAMPLE, SHORT_RECORD
-from drought_grid.timeline import month_label
 
 CLASSES = (
     "extremely_wet", "very_wet", "moderately_wet", "normal",

@@ -8,14 +8,14 @@ import xarray as xr
 from pydantic import BeforeValidator
 from pydantic import Field as Option
 
-from drought_grid.errors import ConfigError
-from drought_grid.inputs.baseline import Calibration
-from drought_grid.options import one_of
-from drought_grid.products import need
-from drought_grid.products.arguments import Data
-from drought_grid.products.choices import DEFAULT_GOALS
-from drought_grid.products.study import Study
-from drought_grid.timeline import Timeline
+from drought_grid.core.errors import ConfigError
+from drought_grid.core.options import one_of
+from drought_grid.core.timeline import Timeline
+from drought_grid.engine.analysis import Study
+from drought_grid.engine.baseline import Calibration
+from drought_grid.engine.calls import Data
+from drought_grid.engine.option_types import DEFAULT_GOALS
+from drought_grid.products.shared import rain_needed as need
 
 
 def _month(value: Any) -> str | None:

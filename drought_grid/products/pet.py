@@ -6,18 +6,18 @@ import numpy as np
 import xarray as xr
 from pydantic import Field as Option
 
-from drought_grid import notices, space
-from drought_grid.arrays import Array, Cells
-from drought_grid.errors import InputError
-from drought_grid.inputs.baseline import Calibration
+from drought_grid.core import notices, space
+from drought_grid.core.arrays import Array, Cells
+from drought_grid.core.errors import InputError
+from drought_grid.core.options import Options, one_of
+from drought_grid.core.status import FIT_FAILED, HAS_GAPS, SHORT_RECORD
+from drought_grid.core.timeline import Timeline, first_day
+from drought_grid.engine.analysis import Study, shared
+from drought_grid.engine.baseline import Calibration
+from drought_grid.engine.calls import Data, Latitude, study_of
+from drought_grid.engine.fields import Field, parameter
+from drought_grid.engine.ufunc import Variables
 from drought_grid.kernels import evapotranspiration as kernel
-from drought_grid.options import Options, one_of
-from drought_grid.products.arguments import Data, Latitude, study_of
-from drought_grid.products.cells import Variables
-from drought_grid.products.fields import Field, parameter
-from drought_grid.products.study import Study, shared
-from drought_grid.status import FIT_FAILED, HAS_GAPS, SHORT_RECORD
-from drought_grid.timeline import Timeline, first_day
 
 Method = Literal["thornthwaite", "hargreaves"]
 PET = Field(

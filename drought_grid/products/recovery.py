@@ -6,14 +6,14 @@ import numpy as np
 import xarray as xr
 from pydantic import Field as Option
 
-from drought_grid.arrays import Array, Cells
-from drought_grid.inputs.baseline import Calibration
+from drought_grid.core.arrays import Array, Cells
+from drought_grid.engine.analysis import Study
+from drought_grid.engine.baseline import Calibration
+from drought_grid.engine.calls import Data
+from drought_grid.engine.fields import MONTHS, axes, categories
+from drought_grid.engine.option_types import DEFAULT_GOALS, StartIndices
 from drought_grid.kernels.recovery import regression_need
-from drought_grid.products import need
-from drought_grid.products.arguments import Data
-from drought_grid.products.choices import DEFAULT_GOALS, StartIndices
-from drought_grid.products.fields import MONTHS, axes, categories
-from drought_grid.products.study import Study
+from drought_grid.products.shared import rain_needed as need
 
 START_INDICES = (-2.0, -3.0, -4.0)
 MONTH_NAMES = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM905

@@ -7,17 +7,17 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field as Option
 
-from drought_grid import notices
-from drought_grid.arrays import Array, Cells
+from drought_grid.core import notices
+from drought_grid.core.arrays import Array, Cells
+from drought_grid.core.options import Options
+from drought_grid.core.status import SHORT_RECORD, TOO_DRY
+from drought_grid.core.timeline import YEAR_LENGTH, Timeline, first_day
+from drought_grid.engine.analysis import NORMAL_YEARS, Study, shared
+from drought_grid.engine.calls import Data, study_of
+from drought_grid.engine.fields import Field, axes, dates, detail, joined_status
+from drought_grid.engine.option_types import RankedPeriods
+from drought_grid.engine.ufunc import Variables
 from drought_grid.kernels import shortage as kernel
-from drought_grid.options import Options
-from drought_grid.products.arguments import Data, study_of
-from drought_grid.products.cells import Variables
-from drought_grid.products.choices import RankedPeriods
-from drought_grid.products.fields import Field, axes, dates, detail, joined_status
-from drought_grid.products.study import NORMAL_YEARS, Study, shared
-from drought_grid.status import SHORT_RECORD, TOO_DRY
-from drought_grid.timeline import YEAR_LENGTH, Timeline, first_day
 
 RETURN_PERIODS = (1.0, 2.0, 5.0, 10.0, 20.0)
 FIELDS = {

@@ -5,17 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from drought_grid.arrays import Array, Cells
-from drought_grid.inputs.baseline import Calibration
+from drought_grid.core.arrays import Array, Cells
+from drought_grid.core.timeline import Timeline
+from drought_grid.engine.analysis import Study, shared
+from drought_grid.engine.baseline import Calibration
+from drought_grid.engine.calls import Data, Latitude, study_of
+from drought_grid.engine.fields import joined_status, parameter
+from drought_grid.engine.ufunc import Variables
 from drought_grid.kernels import spei as kernel
 from drought_grid.kernels.totals import rolling_totals
 from drought_grid.products import spi
-from drought_grid.products.arguments import Data, Latitude, study_of
-from drought_grid.products.cells import Variables
-from drought_grid.products.fields import joined_status, parameter
 from drought_grid.products.pet import demand
-from drought_grid.products.study import Study, shared
-from drought_grid.timeline import Timeline
 
 
 class SpeiOptions(spi.StandardizedOptions):

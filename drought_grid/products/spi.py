@@ -7,16 +7,15 @@ import numpy as np
 import xarray as xr
 from pydantic import Field as Option
 
-from drought_grid import notices
-from drought_grid.arrays import Array, Cells
-from drought_grid.inputs.baseline import Calibration
-from drought_grid.kernels import spi as kernel
-from drought_grid.kernels.totals import fewest_years, rolling_totals, totals_required
-from drought_grid.options import Options, one_of
-from drought_grid.products.arguments import Data, study_of
-from drought_grid.products.cells import Variables
-from drought_grid.products.choices import Clip, Scales
-from drought_grid.products.fields import (
+from drought_grid.core import notices
+from drought_grid.core.arrays import Array, Cells
+from drought_grid.core.options import Options, one_of
+from drought_grid.core.status import MIN_SAMPLE, SHORT_RECORD
+from drought_grid.core.timeline import Timeline
+from drought_grid.engine.analysis import Study, shared
+from drought_grid.engine.baseline import Calibration
+from drought_grid.engine.calls import Data, study_of
+from drought_grid.engine.fields import (
     MONTHS,
     Field,
     Fields,
@@ -26,9 +25,10 @@ from drought_grid.products.fields import (
     stacked,
     unstacked,
 )
-from drought_grid.products.study import Study, shared
-from drought_grid.status import MIN_SAMPLE, SHORT_RECORD
-from drought_grid.timeline import Timeline
+from drought_grid.engine.option_types import Clip, Scales
+from drought_grid.engine.ufunc import Variables
+from drought_grid.kernels import spi as kernel
+from drought_grid.kernels.totals import fewest_years, rolling_totals, totals_required
 
 Zeros = Literal["classic", "centre"]
 SCALES = (1, 3, 6, 9, 12, 24)

@@ -14,12 +14,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from drought_grid import notices, status
-from drought_grid.inputs.handles import release
+from drought_grid.core import notices, status
+from drought_grid.core.compat import release
 from drought_grid.outputs.tables import Points
-from drought_grid.report import words
-from drought_grid.report.canvas import DPI
-from drought_grid.report.digest import Spot, at
+from drought_grid.plot.canvas import DPI
+from drought_grid.plot.selection import Spot, at
+from drought_grid.report import summary as words
 from drought_grid.report.sections import SECTIONS, Item
 
 MOST_SPOTS, MOST_INDICES, MOST_LINES = 4, 3, 200

@@ -8,14 +8,14 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from drought_grid import status
-from drought_grid.products.table import PRODUCTS
-from drought_grid.report import curves, need_curves
-from drought_grid.report.canvas import quantity
-from drought_grid.report.digest import Spot, at, drought_shares, is_grid, only, spot_of
-from drought_grid.report.maps import draw_maps, maps, maps_of
-from drought_grid.report.words import index_variables, month_name, usual_index
-from drought_grid.timeline import Timeline
+from drought_grid.core import status
+from drought_grid.core.timeline import Timeline
+from drought_grid.engine.product import PRODUCTS
+from drought_grid.plot import curves, need_curves
+from drought_grid.plot.canvas import quantity
+from drought_grid.plot.map_panels import draw_maps, maps, maps_of
+from drought_grid.plot.selection import Spot, at, drought_shares, is_grid, only, spot_of
+from drought_grid.report.summary import index_variables, month_name, usual_index
 
 Item: TypeAlias = Figure | pd.DataFrame
 Items = Iterator[Item]

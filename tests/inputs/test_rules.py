@@ -11,7 +11,7 @@ import xarray as xr
 from support import cli, climate, record, refusal, series, write_config
 
 import drought_grid as dg
-from drought_grid import status
+from drought_grid.core import status
 
 SPI = {"spi": {"scales": 1}}
 

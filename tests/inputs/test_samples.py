@@ -11,7 +11,7 @@ import xarray as xr
 from support import cli, real, record, write_config
 
 import drought_grid as dg
-from drought_grid import status
+from drought_grid.core import status
 
 ERA5, EOBS, BUDAPEST, PRAGUE, SZEGED = 1377.0, 817.1, 582.4, 481.0, 534.6  # mm a year
 

@@ -13,7 +13,7 @@ import xarray as xr
 from support import assert_same, climate, write_config
 
 import drought_grid as dg
-from drought_grid.products.table import PRODUCTS
+from drought_grid.engine.product import PRODUCTS
 
 MONTHLY = {name: None for name in PRODUCTS if name not in ("shortage_periods", "dry_spells")}
 MONTHLY["frequency"] = {"durations": [1, 6]}

@@ -3,7 +3,7 @@ import json
 import pytest
 from support import cli, refusal, write_config
 
-from drought_grid.pipeline.config import load_config
+from drought_grid.config.models import load_config
 
 TEXT = """\
 inputs:

@@ -4,7 +4,7 @@ import xarray as xr
 from support import assert_same, cli, climate, contents, record, refusal, write_config
 
 import drought_grid as dg
-from drought_grid.pipeline import demo
+from drought_grid.cli import demo
 
 PRODUCTS = {"scpdsi": None, "spi": {"scales": [3]}, "outlook": {"since": "1985-01"}}
 

@@ -5,7 +5,7 @@ import xarray as xr
 from support import climate, real, series, write_config
 
 import drought_grid as dg
-from drought_grid import status
+from drought_grid.core import status
 from drought_grid.kernels import shortage
 
 MARCH = "3.4 .1 2 .3 0 0 .2 .4 7.5 4.6 1.6 0 .5 3.1 .7 8.6 1.2 0 .7 0 0 .1 0 5.8 .2 10.4 .4 1.3"

@@ -9,7 +9,7 @@ from scipy import optimize, stats
 from support import real, series
 
 import drought_grid as dg
-from drought_grid import status
+from drought_grid.core import status
 
 PERIODS = np.array([2, 5, 10, 25, 50, 100])
 

@@ -3,7 +3,7 @@ import pytest
 from support import series
 
 import drought_grid as dg
-from drought_grid import status
+from drought_grid.core import status
 from drought_grid.kernels import markov as chain
 
 CLASS_VALUES = np.array([4.5, 3.5, 2, 0, -2, -3.5, -4.5])

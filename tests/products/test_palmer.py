@@ -4,7 +4,7 @@ import xarray as xr
 from support import climate, real
 
 import drought_grid as dg
-from drought_grid import status
+from drought_grid.core import status
 
 REFERENCE = {"scpdsi": "scpdsi", "scphdi": "scphdi", "scpmdi": "scpmdi", "z": "sc_z_index"}
 REFERENCE |= {name: f"scpdsi_{name}" for name in ("wet_m", "wet_b", "dry_m", "dry_b")}

@@ -5,7 +5,7 @@ from scipy import stats
 from support import real, series
 
 import drought_grid as dg
-from drought_grid import status
+from drought_grid.core import status
 
 
 def test_spi_matches_the_original_program_on_denver():

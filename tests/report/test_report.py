@@ -3,9 +3,9 @@ import pytest
 from support import climate, record, write_config
 
 import drought_grid as dg
+from drought_grid.engine.product import PRODUCTS
 from drought_grid.outputs.palette import likelihood
-from drought_grid.products.table import PRODUCTS
-from drought_grid.report import words
+from drought_grid.report import summary as words
 
 HOSTILE = "<b>=1+1"
 

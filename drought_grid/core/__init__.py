@@ -1,0 +1,1 @@
+"""What every layer shares: errors, notices, time, space, quantities and drought classes."""

@@ -1,0 +1,13 @@
+"""Optional dependencies."""
+
+from importlib.util import find_spec
+
+from drought_grid.core.errors import ConfigError
+
+
+def require(module: str, extra: str, purpose: str) -> None:
+    if find_spec(module) is None:
+        raise ConfigError(
+            f"{purpose} needs the package '{module}'. In the drought-grid folder, run:"
+            f' pip install ".[{extra}]"'
+        )

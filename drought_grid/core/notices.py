@@ -1,0 +1,46 @@
+"""Warnings and interpretations: Python warnings by default, or gathered for a run's record."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+
+from drought_grid.core.errors import DroughtGridWarning
+
+
+@dataclass
+class Notices:
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    on_warning: Callable[[str], None] | None = None
+
+
+_gathering: ContextVar[Notices | None] = ContextVar("notices", default=None)
+
+
+@contextmanager
+def gather(on_warning: Callable[[str], None] | None = None) -> Iterator[Notices]:
+    notices = Notices(on_warning=on_warning)
+    token = _gathering.set(notices)
+    try:
+        yield notices
+    finally:
+        _gathering.reset(token)
+
+
+def warn(message: str) -> None:
+    notices = _gathering.get()
+    if notices is None:
+        warnings.warn(message, DroughtGridWarning, stacklevel=2)
+    elif message not in notices.warnings:
+        notices.warnings.append(message)
+        if notices.on_warning:
+            notices.on_warning(message)
+
+
+def note(message: str) -> None:
+    """Record how something was understood, for `check` and run.json."""
+    notices = _gathering.get()
+    if notices is not None and message not in notices.notes:
+        notices.notes.append(message)

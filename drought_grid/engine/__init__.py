@@ -1,0 +1,1 @@
+"""Kernels onto cubes: the ufunc, shared steps, calibration and CF metadata."""

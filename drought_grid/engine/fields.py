@@ -1,0 +1,131 @@
+"""CF metadata as data: what a result's variables and axes are."""
+
+from collections.abc import Iterable, Mapping
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from drought_grid.core import status
+from drought_grid.core.arrays import Array
+from drought_grid.core.timeline import Timeline
+from drought_grid.engine.ufunc import Variables
+
+# Axis -> units and long name. `day` is singular because xarray turns `days` into time spans.
+AXES = {
+    "day_of_year": ("1", "day of the year, without 29 February"),
+    "drought_class": ("1", "drought class, from wettest to driest"),
+    "duration": ("month", "duration of the drought"),
+    "from_class": ("1", "drought class in this month"),
+    "goal": ("", "what the precipitation is to achieve"),
+    "horizon": ("month", "time allowed for recovery"),
+    "index": ("", "drought index"),
+    "lead": ("month", "months ahead"),
+    "method": ("", "method of estimating the need"),
+    "month": ("1", "calendar month"),
+    "probability_bin": ("1", "middle of the range of predicted probability"),
+    "rank": ("1", "rank, from the largest"),
+    "return_period": ("year", "return period"),
+    "spi_level": ("1", "value of the SPI"),
+    "start_index": ("1", "Palmer index at the start"),
+    "test": ("", "statistical test"),
+    "threshold": ("1", "Palmer index at or below which a month counts"),
+    "to_class": ("1", "drought class in the next month"),
+    "year": ("1", "year"),
+}
+STATUS_ATTRS = {
+    "standard_name": "status_flag",
+    "long_name": "what is special about this cell",
+    "flag_masks": np.array(list(status.BITS.values()), np.int16),
+    "flag_meanings": " ".join(status.BITS),
+}
+# What is known when a fit is made, and so is saved with it.
+FIT_BITS = sum(status.BITS.values()) & ~(status.NO_DATA | status.HAS_GAPS)
+
+
+class Field(NamedTuple):
+    dims: str  # those before space, separated by blanks
+    units: str
+    long_name: str
+    attrs: Mapping[str, Any] = {}
+    dtype: str = "float32"
+
+    @property
+    def described(self) -> dict[str, Any]:
+        units = {"units": self.units} if self.units else {}
+        return {"long_name": self.long_name, **units, **self.attrs}
+
+
+Fields = dict[str, Field]
+
+
+def parameter(dims: str, units: str, long_name: str) -> Field:
+    """A fitted parameter: kept in full precision, and saved in calibration.nc."""
+    return Field(dims, units, long_name, {"role": "calibration"}, "float64")
+
+
+def detail(dims: str, units: str, long_name: str) -> Field:
+    """A result that gets no GeoTIFF unless it is asked for."""
+    return Field(dims, units, long_name, {"role": "detail"})
+
+
+def categories(dims: str, long_name: str, names: Iterable[str], first: int = 1) -> Field:
+    meanings = list(names)
+    values = np.arange(first, first + len(meanings), dtype=np.float32)
+    return Field(dims, "", long_name, {"flag_values": values, "flag_meanings": " ".join(meanings)})
+
+
+def dates(timeline: Timeline, long_name: str) -> tuple[Field, Array]:
+    """A map of dates, and the value for each step, with a blank one at position -1."""
+    if timeline.fits_datetime64:
+        values = np.append(timeline.stamps(), np.datetime64("NaT", "ns"))
+        return Field("", "", long_name, dtype="datetime64[ns]"), values
+    numbers = 10_000 * timeline.year + 100 * (timeline.month_of_year + 1) + timeline.day_of_month
+    field = Field("", "1", f"{long_name}, as YYYYMMDD", {"date_format": "YYYYMMDD"}, "float64")
+    return field, np.append(numbers, np.nan)
+
+
+def axes(**values: Any) -> Variables:
+    """Coordinates by name. Whole numbers become integers, so that they label and select cleanly."""
+    coords = {}
+    for name, given in values.items():
+        array = np.asarray(list(given))
+        if array.dtype.kind in "if" and np.all(array % 1 == 0):
+            array = array.astype(np.int32)
+        units, long_name = AXES[name]
+        units = "" if array.dtype.kind == "U" else units
+        coords[name] = xr.Variable(name, array, Field("", units, long_name).described)
+    return coords
+
+
+MONTHS = axes(month=range(1, 13))
+
+
+def unstacked(stack: xr.Variable, fields: Fields) -> Variables:
+    """The rows along the first dimension, each as a variable of its own."""
+    return {
+        name: xr.Variable(stack.dims[1:], stack.data[row], field.described)
+        for row, (name, field) in enumerate(fields.items())
+    }
+
+
+def stacked(variables: Mapping[Any, Any], names: Iterable[str], dim: str = "row") -> xr.Variable:
+    rows = [getattr(variables[name], "variable", variables[name]) for name in names]
+    stack: xr.Variable = xr.Variable.concat(rows, dim, combine_attrs="drop")
+    return stack
+
+
+def joined_status(*parts: xr.Variable) -> xr.Variable:
+    """All bits of all parts; a cell without data has that bit alone."""
+    bits = reduce(lambda one, other: one | other, (part.astype(np.int16) for part in parts))
+    joined = bits.where(bits & status.NO_DATA == 0, status.NO_DATA).astype(np.int16)
+    return xr.Variable(joined.dims, joined.data, STATUS_ATTRS)
+
+
+def fit_status(bits: xr.Variable) -> xr.Variable:
+    """The status to save with a fit. A cell that had no data then has too short a record."""
+    kept = (bits & FIT_BITS).where(bits & status.NO_DATA == 0, status.SHORT_RECORD)
+    return xr.Variable(
+        bits.dims, kept.astype(np.int16).data, STATUS_ATTRS | {"role": "calibration"}
+    )

@@ -1,0 +1,154 @@
+"""Kernels as xarray ufuncs: one call per block of cells, lazy if any input is."""
+
+import math
+from collections.abc import Callable, Hashable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from drought_grid.core.arrays import Array, Cells
+from drought_grid.core.status import HAS_GAPS, NO_DATA
+
+Variables = dict[str, xr.Variable]
+Layout = dict[str, tuple[dict[str, int], np.dtype[Any]]]  # output -> own dimensions, type
+
+# A kernel gets few enough cells to stay in the cache, and enough to repay NumPy's overhead.
+VALUES_PER_CALL = 120_000
+LEAST_CELLS = 128
+VALUES_PER_CHUNK = 2_000_000
+
+
+def _blank(dtype: np.dtype[Any]) -> Any:
+    return {"f": np.nan, "M": np.datetime64("NaT", "ns")}.get(dtype.kind, 0)
+
+
+def _coverage(name: str, series: Array) -> Array:
+    """`no_data` or `has_gaps` per cell. An index may begin late, as an SPI does."""
+    missing = np.isnan(series)
+    count = np.count_nonzero(missing, axis=1) if missing.any() else np.zeros(len(series), int)
+    late = missing.argmin(axis=1) if name == "index" else 0
+    return np.where(count == series.shape[1], NO_DATA, HAS_GAPS * (count > late))
+
+
+@dataclass(frozen=True)
+class _Block:
+    """The ufunc. It hands the kernel contiguous float64 rows of the cells that have data."""
+
+    kernel: Callable[..., Cells]
+    ranks: dict[str, int]  # input -> how many dimensions of its own it has
+    series: tuple[str, ...]
+    layout: Layout
+    threads: int
+
+    def __call__(self, *arrays: Array) -> tuple[Array, ...]:
+        given = dict(zip(self.ranks, map(np.asarray, arrays), strict=True))
+        own = {name: a.shape[a.ndim - self.ranks[name] :] for name, a in given.items()}
+        lead = np.broadcast_shapes(*(a.shape[: a.ndim - self.ranks[n]] for n, a in given.items()))
+        count = math.prod(lead)
+        rows = {
+            name: np.broadcast_to(array, lead + own[name]).reshape(count, *own[name])
+            for name, array in given.items()
+        }
+        # Space is last in memory, as it is in the results.
+        outputs = {
+            name: np.moveaxis(np.empty((*sizes.values(), count), dtype), -1, 0)
+            for name, (sizes, dtype) in self.layout.items()
+        }
+        step = max(VALUES_PER_CALL // max(math.prod(shape) for shape in own.values()), LEAST_CELLS)
+        parts = [slice(start, start + step) for start in range(0, count, step)]
+        if self.threads > 1 and len(parts) > 1:
+            with ThreadPoolExecutor(self.threads) as pool:
+                list(pool.map(lambda part: self._fill(rows, outputs, part), parts))
+        else:
+            for part in parts:
+                self._fill(rows, outputs, part)
+        return tuple(values.reshape(lead + values.shape[1:]) for values in outputs.values())
+
+    def _fill(self, rows: Cells, outputs: Cells, part: slice) -> None:
+        cells = {
+            name: np.array(values[part], np.float64, order="C") for name, values in rows.items()
+        }
+        status = outputs["status"][part]
+        status[:] = 0
+        for name in self.series:
+            status |= _coverage(name, cells[name]).astype(np.int16)
+        present = status & NO_DATA == 0
+        kept: slice | Array = slice(None)
+        if not present.all():
+            kept = present
+            for values in outputs.values():
+                values[part] = _blank(values.dtype) if values.dtype.kind != "i" else values[part]
+            status[~present] = NO_DATA
+        if not present.any():
+            return
+        with np.errstate(all="ignore"):
+            results = self.kernel(**{name: values[kept] for name, values in cells.items()})
+            status[kept] |= np.asarray(results.get("status", 0), np.int16)
+            for name in outputs.keys() - {"status"}:
+                values = np.asarray(results[name], outputs[name].dtype)
+                if values.dtype.kind == "f" and (infinite := np.isinf(values)).any():
+                    values = np.where(infinite, np.nan, values)
+                outputs[name][part][kept] = values
+
+
+def _chunks(inputs: Variables, dims: list[Hashable]) -> dict[Hashable, Any]:
+    """The caller's chunks of space, split where a cell's whole record would make them large."""
+    leader = max((v for v in inputs.values() if v.chunks is not None), key=lambda v: v.size)
+    chunks: dict[Hashable, Any] = {dim: leader.chunksizes.get(dim, -1) for dim in dims}
+    widest = {dim: max(sizes) for dim, sizes in leader.chunksizes.items() if dim in dims}
+    values = math.prod(widest.get(dim, size) for dim, size in leader.sizes.items())
+    for dim, width in widest.items():
+        if values > VALUES_PER_CHUNK:
+            pieces = min(-(-values // VALUES_PER_CHUNK), width)
+            chunks[dim] = -(-width // pieces)
+            values = values // width * chunks[dim]
+    return chunks
+
+
+def map_cells(
+    kernel: Callable[..., Cells],
+    series: Mapping[str, xr.Variable],
+    others: Mapping[str, xr.Variable],
+    layout: Layout,
+    cell_dims: tuple[Hashable, ...],
+    threads: int = 1,
+) -> Variables:
+    """Apply `kernel`, which takes and returns arrays by name whose first axis is the cell.
+
+    A cell in which one of the `series` is all missing is skipped. `status` is always returned.
+    """
+    inputs = {**series, **others}
+    layout = {**layout, "status": ({}, np.dtype("int16"))}
+    dims = [dim for dim in cell_dims if any(dim in variable.dims for variable in inputs.values())]
+    lazy = any(variable.chunks is not None for variable in inputs.values())
+    chunks = _chunks(inputs, dims) if lazy else {}
+    arguments, own_dims = [], []
+    for name, variable in inputs.items():
+        if lazy and variable.ndim:
+            variable = variable.to_base_variable().chunk(
+                {d: chunks.get(d, -1) for d in variable.dims}
+            )
+        # Every argument has core dimensions of its own, since two may differ in length.
+        renamed = [dim if dim in dims else f"{name} {dim}" for dim in variable.dims]
+        arguments.append(xr.Variable(renamed, variable.data))
+        own_dims.append([dim for dim in renamed if dim not in dims])
+    sizes = {f"{n} {d} out": size for n, (own, _) in layout.items() for d, size in own.items()}
+    ranks = {name: len(own) for name, own in zip(inputs, own_dims, strict=True)}
+    results = xr.apply_ufunc(
+        _Block(kernel, ranks, tuple(series), layout, 1 if lazy else threads),
+        *arguments,
+        input_core_dims=own_dims,
+        output_core_dims=[[f"{n} {dim} out" for dim in own] for n, (own, _) in layout.items()],
+        dask="parallelized",
+        dask_gufunc_kwargs={
+            "output_sizes": sizes,
+            "meta": tuple(np.empty((0,) * len(dims), dtype) for _, dtype in layout.values()),
+        },
+    )
+    return {
+        name: xr.Variable((*result.dims[: len(dims)], *own), result.data).transpose(*own, *dims)
+        for (name, (own, _)), result in zip(layout.items(), results, strict=True)
+    }

@@ -1,0 +1,1 @@
+"""Axes, time, units and variables, as the CF conventions define them."""

@@ -1,0 +1,1 @@
+"""The one path from opened files or arrays to the cubes that products get."""

@@ -1,0 +1,1 @@
+"""Station tables, and one module per archive."""

@@ -1,0 +1,323 @@
+"""Where a table's header and data are, and which columns hold its dates."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from drought_grid.core import notices
+from drought_grid.core.arrays import Array
+from drought_grid.core.errors import InputError
+from drought_grid.inputs import names
+from drought_grid.inputs.cf import units
+from drought_grid.inputs.cf.time import day_counts
+from drought_grid.inputs.files import DataFile
+from drought_grid.inputs.options import Reading
+from drought_grid.inputs.stations.cells import Row, is_value, read_sheet
+from drought_grid.inputs.stations.dates import (
+    column_days,
+    date_parts,
+    ordinal_days,
+    refuse_impossible,
+)
+
+WHOLE = re.compile(r"'?(\d{1,4})(?:[.,]0+)?")
+
+
+@dataclass
+class Table:
+    origin: str
+    header: list[str]  # numbers from 1 where the file has no header
+    has_header: bool
+    rows: list[Row]
+    key: int  # the column that marks a data row: the date or the year
+    dated: bool  # whether that column holds whole dates
+
+    @property
+    def lines(self) -> list[int]:
+        return [row.line for row in self.rows]
+
+    def column(self, position: int) -> list[str]:
+        return [row.cells[position] for row in self.rows]
+
+    def named(self, known: frozenset[str]) -> list[int]:
+        return [i for i, name in enumerate(self.header) if names.simplify(name) in known]
+
+    def find(self, name: str, key: str) -> int:
+        """A column by its name, however it is capitalised, or else by its number."""
+        exact = [i for i, own in enumerate(self.header) if own == name.strip()]
+        found = exact or self.named(frozenset([names.simplify(name)]))
+        if not found and name.isdecimal() and 1 <= int(name) <= len(self.header):
+            return int(name) - 1
+        if len(found) != 1:
+            raise InputError(
+                f"{self.origin} has {'several columns' if found else 'no column'} '{name}'. Its"
+                f" columns are {names.listing(self.header, 30)}. Correct `{key}:`."
+            )
+        return found[0]
+
+    def integers(self, position: int) -> Array:
+        """Whole numbers, with month names as their numbers and -1 for anything else."""
+        cells = self.column(position)
+        meaning = {
+            cell: int(match[1])
+            if (match := WHOLE.fullmatch(cell))
+            else names.MONTHS.get(names.simplify(cell), -1)
+            for cell in set(cells)
+        }
+        return np.array([meaning[cell] for cell in cells])
+
+
+def _is_year(cell: str) -> bool:
+    return bool((match := WHOLE.fullmatch(cell)) and len(match[1]) == 4)
+
+
+def _key_column(rows: list[Row], origin: str, spec: Reading) -> tuple[int, bool]:
+    """The column in which most rows have a changing date, or else a year."""
+    sample = rows[:: max(len(rows) // 300, 1)]
+    wanted = (
+        {names.simplify(spec.date[0])}
+        if spec.date
+        else names.DATE_PARTS["date"] | names.DATE_PARTS["year"]
+    )
+    ranked = []
+    for position in range(max(len(row.cells) for row in sample)):
+        cells = [row.cells[position] for row in sample if position < len(row.cells)]
+        named = any(
+            names.simplify(c) in wanted
+            for row in rows[:60]
+            for c in row.cells[position : position + 1]
+        )
+        named = named or (spec.date is not None and spec.date[0] == str(position + 1))
+        for dated, test in ((True, date_parts), (False, _is_year)):
+            found = [cell for cell in cells if test(cell)]
+            if len(found) > 0.5 * sum(any(map(is_value, row.cells)) for row in sample):
+                years = not dated and all(1600 < int(cell.lstrip("'")[:4]) < 2400 for cell in found)
+                ranked.append((named, dated or years, len(set(found)) > 1, dated, -position))
+    if not ranked:
+        raise InputError(
+            f"{origin}: no column of dates or years was found; a line reads"
+            f" '{' '.join(rows[len(rows) // 2].cells)[:80]}'. Save dates as 1961-01-31, or as year,"
+            " month and day columns. A spreadsheet's day numbers (22282) must be"
+            " formatted as dates."
+        )
+    return -max(ranked)[4], max(ranked)[3]
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    size = len(cells)
+    while size and not cells[size - 1]:
+        size -= 1
+    return cells[:size]
+
+
+def _is_unit(cell: str) -> bool:
+    return any(units.parse(cell.strip("[]()"), kind) for kind in ("precipitation", "temperature"))
+
+
+def _header(above: list[Row], data: list[Row], key: int, spaced: bool) -> list[str] | None:
+    """The last full row above the data, joined with a row of units beneath it."""
+    width = Counter(len(_trimmed(row.cells)) for row in data).most_common(1)[0][0]
+    beneath: list[str] = []
+    for row in reversed(above):
+        cells = [
+            re.sub(r"^#+\s*", "", cell) if i == 0 else cell for i, cell in enumerate(row.cells)
+        ]
+        if spaced:  # `rain (mm)` is one name
+            cells = re.split(r"\t(?![(\[])", "\t".join(cell for cell in cells if cell))
+            cells = [cell.replace("\t", " ") for cell in cells]
+        filled = [cell for cell in cells if cell]
+        if not any(cell.strip("-=_+|") for cell in filled):
+            continue
+        if not beneath and any(map(_is_unit, filled)) and len(above) > 1 and row is not above[0]:
+            plain = [c for c in filled if not _is_unit(c) and names.by_name(c)]
+            if (
+                not plain
+                and sum(map(_is_unit, filled)) >= (len(filled) - 1) / 2
+                and len(filled) < 12
+            ):
+                beneath = cells
+                continue
+        numbered = (
+            [cell for cell in filled if cell.isdecimal()]
+            == [f"{n:0{len(filled[2])}d}" for n in range(1, 13)]
+            if len(filled) > 11
+            else False
+        )
+        if len(filled) == width - 1 == len(cells) and (
+            (key == 0 and width > 12) or (key > 0 and data[0].cells[0] == "1")
+        ):
+            cells = ["", *cells]  # R leaves the row names without a heading
+        if spaced and len(cells) != width and not (len(cells) > 12 and width > 12):
+            return None
+        if not numbered and (
+            len(filled) < min(2, width - 1) or (spaced and any(map(is_value, filled)))
+        ):
+            continue
+        beneath += [""] * len(cells)
+        return [
+            f"{c} ({u.strip('[]()')})" if _is_unit(u) else c
+            for c, u in zip(cells, beneath, strict=False)
+        ]
+    return None
+
+
+def read_table(file: DataFile, spec: Reading) -> Table:
+    rows, separator = read_sheet(file, spec)
+    if not rows:
+        raise InputError(f"{file.origin} is empty.")
+    key, dated = _key_column(rows, file.origin, spec)
+    test = date_parts if dated else _is_year
+    keyed = [
+        key < len(r.cells) and bool(test(r.cells[key])) and not r.cells[0].startswith("#")
+        for r in rows
+    ]
+    usual = Counter(len(row.cells) for row, ok in zip(rows, keyed, strict=True) if ok).most_common(
+        1
+    )[0][0]
+    first = next(i for i, row in enumerate(rows) if keyed[i] and len(row.cells) == usual)
+    for i in range(min(first + 30, len(rows) - 1), -1, -1):  # a title may hold a date, too
+        named = (
+            key < len(rows[i].cells)
+            and names.simplify(rows[i].cells[key]) in names.DATE_PARTS["date" if dated else "year"]
+        )
+        if (
+            named
+            and sum(keyed[:i]) < 3
+            and keyed[i + 1 : i + 4].count(True)
+            and rows[i].cells not in [r.cells for r in rows[:i]]
+        ):
+            first = max(first, keyed.index(True, i))
+    while (
+        first
+        and keyed[first - 1]
+        and (separator != " " or all(map(is_value, rows[first - 1].cells)))
+    ):
+        first -= 1
+    last = len(keyed) - keyed[::-1].index(True)
+    data = [row for row, ok in zip(rows[first:last], keyed[first:last], strict=True) if ok]
+    above = [row.cells for row in rows[:first]]
+    for i, row in enumerate(rows[first:], first):
+        if keyed[i] or row.cells in above or row.cells[0].startswith("#"):
+            continue
+        cell = row.cells[key] if key < len(row.cells) else ""
+        if (i < last and any(map(is_value, row.cells))) or (
+            i >= last and re.match(r"\d", cell) and len(row.cells) == usual
+        ):
+            raise InputError(
+                f"{file.origin}, line {row.line}: '{cell}' is not a {'date' if dated else 'year'}."
+                " Correct it, or remove the line."
+            )
+        notices.warn(
+            f"{file.origin}, line {row.line} has no date, and is left out:"
+            f" {' '.join(row.cells)[:50]}"
+        )
+    header = _header(rows[:first], data, key, separator == " ")
+    if header and key < len(header) and re.match(r"\d", header[key]):
+        raise InputError(
+            f"{file.origin}: '{header[key]}' in the first row of data is not a date. Correct it."
+        )
+    width = len(header) if header else usual
+    for row in data:
+        unfinished_year = row is data[-1] and width > 12
+        short = len(row.cells) < width and separator == " " and not unfinished_year
+        if short or any(row.cells[width:]):
+            raise InputError(
+                f"{file.origin}, line {row.line} has {len(row.cells)} fields where {width} are"
+                " expected. Look for a blank value, or for a decimal comma or a space in an"
+                " unquoted field; saving with semicolons settles both."
+            )
+        row.cells.extend([""] * (width - len(row.cells)))
+    labels = header or [str(number) for number in range(1, width + 1)]
+    return Table(file.origin, labels, header is not None, data, key, dated)
+
+
+def month_columns(table: Table) -> list[int] | None:
+    """The twelve columns of a table that has a row per year, from January on."""
+    if table.dated or len(table.header) < 13:
+        return None
+    numbers = {}
+    for position, name in enumerate(table.header):
+        digits = re.fullmatch(r"[a-z]{0,5}(\d\d?)", names.simplify(name))
+        number = int(digits[1]) if digits else names.MONTHS.get(names.simplify(name))
+        if table.has_header and position != table.key and number:
+            numbers[position] = number
+    if sorted(numbers.values()) == list(range(1, 13)):
+        order = list(numbers.values())
+        if order[0] != 1 and all(b == a % 12 + 1 for a, b in pairwise(order)):  # a water year
+            raise InputError(
+                f"{table.origin}: the months do not run from January to December, so the year of"
+                " each is in doubt. Arrange the table by calendar year."
+            )
+        return sorted(numbers, key=numbers.__getitem__)
+    years = table.integers(table.key)
+    if np.unique(years).size < years.size or len(table.header) - table.key not in (13, 14):
+        return None
+    notices.warn(f"{table.origin}: the 12 columns after the year are taken as January to December.")
+    return list(range(table.key + 1, table.key + 13))
+
+
+def _date_columns(table: Table, spec: Reading) -> dict[str, int]:
+    if spec.date:
+        found = [table.find(name, "date") for name in spec.date]
+        return (
+            dict(zip(("year", "month", "day"), found, strict=False))
+            if len(found) > 1
+            else {"date": found[0]}
+        )
+    if table.dated:
+        return {"date": table.key}
+    columns = {"year": table.key}
+    for part in ("month", "day", "day_of_year"):
+        for position in table.named(names.DATE_PARTS[part]):
+            if position not in columns.values() and np.mean(table.integers(position) > 0) > 0.99:
+                columns.setdefault(part, position)
+    # Under headings in another language, the values show which column is which.
+    near = [
+        i
+        for i in range(table.key - 2, table.key + 3)
+        if 0 <= i < len(table.header) and i not in columns.values()
+    ]
+    ranges = {i: set(table.integers(i).tolist()) for i in sorted(near, key=lambda i: i < table.key)}
+    if "month" not in columns and "day_of_year" not in columns:
+        months = [
+            i
+            for i, seen in ranges.items()
+            if seen == set(range(1, 13)) or (len(table.rows) < 12 and seen <= set(range(1, 13)))
+        ]
+        if not months:
+            raise InputError(
+                f"{table.origin}: no column of months was found among"
+                f" {names.listing(table.header)}."
+                " Name the date columns, as in `date: [year, month, day]`."
+            )
+        columns["month"] = months[0]
+    if "month" in columns and "day" not in columns:
+        for i, seen in ranges.items():
+            if set(range(1, 29)) <= seen <= set(range(1, 32)) and len(table.rows) > 28:
+                columns.setdefault("day", i)
+    return columns
+
+
+def row_days(table: Table, spec: Reading) -> tuple[Array, list[int]]:
+    """The day count of each row of a long table, and the columns that gave it."""
+    columns, calendar = _date_columns(table, spec), spec.calendar or "standard"
+    used = list(columns.values())
+    notices.note(f"{table.origin}: dates come from {names.listing(table.header[i] for i in used)}")
+    if "date" in columns:
+        return column_days(
+            table.column(used[0]), table.lines, spec.date_order, calendar, table.origin
+        ), used
+    parts = {part: table.integers(position) for part, position in columns.items()}
+    if "month" in parts and ("day" in parts or "day_of_year" not in parts):
+        days = day_counts(
+            parts["year"], parts["month"], parts.get("day", np.ones_like(parts["year"])), calendar
+        )
+    else:
+        days = ordinal_days(parts["year"], parts["day_of_year"], calendar)
+    written = [" ".join(row.cells[i] for i in used) for row in table.rows]
+    return refuse_impossible(
+        np.where(parts["year"] < 0, np.nan, days), written, table.lines, table.origin
+    ), used

@@ -1,0 +1,263 @@
+"""The self-calibrating and the classic Palmer indices."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from pydantic import Field as Option
+
+from drought_grid.core import notices
+from drought_grid.core.arrays import Array, Cells
+from drought_grid.core.options import Options
+from drought_grid.core.timeline import Timeline, month_label
+from drought_grid.engine.analysis import Study, shared
+from drought_grid.engine.baseline import Calibration, refuse_other_soil
+from drought_grid.engine.calls import Data, Latitude, study_of
+from drought_grid.engine.fields import (
+    MONTHS,
+    Field,
+    Fields,
+    fit_status,
+    joined_status,
+    parameter,
+    stacked,
+    unstacked,
+)
+from drought_grid.engine.ufunc import Variables
+from drought_grid.kernels import palmer as kernel
+from drought_grid.products.pet import PET, demand
+
+SERIES = {
+    "scpdsi": ("scpdsi", "scphdi", "scpmdi", "sc_z_index"),
+    "pdsi": ("pdsi", "phdi", "pmdi", "z_index"),
+}
+SERIES_NAMES = (
+    "Palmer drought severity index",
+    "Palmer hydrological drought index",
+    "Palmer modified drought index",
+    "Palmer moisture anomaly index Z",
+)
+# The kernel's tables, row by row. Palmer's constants assume inches.
+TABLES = {
+    "climate": {
+        "alpha": parameter("month", "1", "coefficient of evapotranspiration"),
+        "beta": parameter("month", "1", "coefficient of recharge"),
+        "gamma": parameter("month", "1", "coefficient of runoff"),
+        "delta": parameter("month", "1", "coefficient of loss"),
+        "k": parameter("month", "inch-1", "weight K' of the moisture departure"),
+        "normal_precipitation": parameter("month", "inch", "mean precipitation"),
+        "normal_pet": parameter("month", "inch", "mean potential evapotranspiration"),
+    },
+    "factors": {
+        "dry_m": parameter("", "1", "slope m of the dry duration line"),
+        "dry_b": parameter("", "1", "intercept b of the dry duration line"),
+        "wet_m": parameter("", "1", "slope m of the wet duration line"),
+        "wet_b": parameter("", "1", "intercept b of the wet duration line"),
+        "dry_factor": parameter("", "1", "total scaling factor of a negative Z"),
+        "wet_factor": parameter("", "1", "total scaling factor of a positive Z"),
+    },
+    "state": {
+        "top_soil": parameter("", "inch", "water in the top layer after the last month"),
+        "lower_soil": parameter("", "inch", "water in the lower layer after the last month"),
+        "x1": parameter("", "1", "X1 after the last month"),
+        "x2": parameter("", "1", "X2 after the last month"),
+        "x3": parameter("", "1", "X3 after the last month"),
+        "v": parameter("", "1", "V after the last month"),
+        "pe": parameter("", "percent", "Pe after the last month"),
+    },
+    "start": {
+        "first_top_soil": parameter("", "inch", "water in the top layer before the first month"),
+        "first_lower_soil": parameter(
+            "", "inch", "water in the lower layer before the first month"
+        ),
+    },
+    "soil": {"awc": parameter("", "mm", "available water capacity")},
+}
+PERSISTENCE = {
+    "dry_p": Field("", "1", "share p of a dry spell's index that carries over"),
+    "dry_q": Field("", "1", "weight q of a month's Z in a dry spell"),
+    "wet_p": Field("", "1", "share p of a wet spell's index that carries over"),
+    "wet_q": Field("", "1", "weight q of a month's Z in a wet spell"),
+}
+REFERENCES = "Palmer (1965); Wells et al. (2004)"
+
+
+class ScpdsiOptions(Options):
+    """The self-calibrating Palmer indices."""
+
+    repair: bool = Option(
+        True, description="Redo in damped steps a cell whose calibration overshoots, and flag it."
+    )
+
+
+class PdsiOptions(Options):
+    """The classic Palmer indices."""
+
+
+def table_fields(product: str, table: str) -> Fields:
+    return {f"{product}_{name}": field for name, field in TABLES[table].items()}
+
+
+def _palmer(
+    rain: Array,
+    pet: Array,
+    awc: Array,
+    first_month: int,
+    window: slice,
+    mode: int,
+    names: tuple[str, ...],
+    climate: Array | None = None,
+    factors: Array | None = None,
+    state: Array | None = None,
+) -> Cells:
+    cells = len(rain)
+    climate = np.full((cells, len(TABLES["climate"]), 12), np.nan) if climate is None else climate
+    factors = np.full((cells, len(TABLES["factors"])), np.nan) if factors is None else factors
+    state = kernel.cold_start(awc) if state is None else state
+    start, status = state[:, :2].copy(), np.zeros(cells, np.int16)
+    series = np.full((cells, 4, rain.shape[1]), np.nan, np.float32)
+    rain[np.isnan(awc)] = np.nan
+    kernel.palmer(
+        rain, pet, awc, first_month, window.start, window.stop, mode,
+        climate, factors, state, series, status,
+    )  # fmt: skip
+    dry_q, wet_q = 1 / (factors[:, 0] + factors[:, 1]), 1 / (factors[:, 2] + factors[:, 3])
+    return {
+        **dict(zip(names, series.transpose(1, 0, 2), strict=True)),
+        "dry_p": factors[:, 1] * dry_q,
+        "dry_q": dry_q,
+        "wet_p": factors[:, 3] * wet_q,
+        "wet_q": wet_q,
+        "climate": climate,
+        "factors": factors,
+        "state": state,
+        "start": start,
+        "soil": awc[:, None],
+        "status": status,
+    }
+
+
+def _saved_inputs(study: Study, product: str, timeline: Timeline) -> tuple[Variables, xr.Variable]:
+    """The kernel's arguments from a saved calibration, and the status of its fit."""
+    names = [name for table in TABLES for name in table_fields(product, table)]
+    saved = study.fit([*names, f"{product}_status"], product, dict)
+    study.used.add("awc")
+    refuse_other_soil(study.baseline, study.awc)
+    assert study.baseline.saved is not None
+    record = study.baseline.saved.attrs
+    tables = ["climate", "factors"]
+    if record.get("record_end") == month_label(timeline.first - 1):
+        tables.append("state")
+        notices.note(f"{product}: soil and spells carry on from the saved {record['record_end']}")
+    elif record.get("record_start") != month_label(timeline.first):
+        notices.warn(
+            f"{product}: the record does not follow on the calibration's last month"
+            f" ({record.get('record_end')}), so it starts with full soil and no spell. Its first"
+            " two or three years are a spin-up."
+        )
+    inputs = {table: stacked(saved, table_fields(product, table)) for table in tables}
+    return inputs | {"awc": saved[f"{product}_awc"]}, saved[f"{product}_status"]
+
+
+@shared
+def indices(study: Study, product: str) -> Variables:
+    """The four series, with their parameters and status."""
+    rain = study.cube("precipitation")
+    timeline, pet = Timeline.of(rain), demand(study)["pet"]
+    mode, prefix = kernel.CLASSIC, ""
+    if product == "scpdsi":
+        repair = study.options_of(ScpdsiOptions).repair
+        study.setting("scpdsi_repair", repair)
+        mode, prefix = kernel.WITH_REPAIR if repair else kernel.THREE_PASSES, "self-calibrating "
+    if study.baseline.saved is None:
+        window, others, fit = study.window(timeline), {"awc": study.soil()}, None
+    else:
+        window, mode = slice(0, 0), kernel.GIVEN
+        others, fit = _saved_inputs(study, product, timeline)
+    study.settings["record_start"] = month_label(timeline.first)
+    study.settings["record_end"] = month_label(timeline.last)
+
+    fields = {
+        name: Field("time", "1", prefix + long_name, {"index_kind": "palmer"})
+        for name, long_name in zip(SERIES[product], SERIES_NAMES, strict=True)
+    }
+    fields |= PERSISTENCE if product == "scpdsi" else {}
+    for table, rows in TABLES.items():
+        fields[table] = parameter(f"{table} {next(iter(rows.values())).dims}", "", "")
+    results = study.map(
+        _palmer,
+        {"rain": rain.variable, "pet": pet},
+        others,
+        fields,
+        {"time": rain["time"], **MONTHS, **TABLES},
+        first_month=timeline.first % 12,
+        window=window,
+        mode=mode,
+        names=SERIES[product],
+    )
+    parameters = {f"{product}_status": fit_status(results["status"]) if fit is None else fit}
+    for table in TABLES:
+        parameters |= unstacked(results.pop(table), table_fields(product, table))
+    if fit is None:
+        study.fitted |= parameters
+    results["status"] = joined_status(
+        results["status"], parameters[f"{product}_status"], study.rain_status()
+    )
+    if product == "scpdsi":  # recovery runs the water balance again
+        results["scpdsi_pet"] = xr.Variable(pet.dims, pet.data, PET.described | {"role": "input"})
+    return results | parameters | {n: v for n, v in demand(study).items() if n == "heat_index"}
+
+
+def _result(study: Study, product: str, title: str) -> xr.Dataset:
+    time = {"time": study.cube("precipitation")["time"].variable}
+    result = study.result(indices(study, product), time | MONTHS, title, REFERENCES)
+    if study.baseline.saved is not None:
+        result.encoding["calibration"] = study.baseline.saved
+    return result
+
+
+def compute_scpdsi(study: Study) -> xr.Dataset:
+    return _result(study, "scpdsi", "Self-calibrating Palmer drought indices")
+
+
+def compute_pdsi(study: Study) -> xr.Dataset:
+    return _result(study, "pdsi", "Palmer drought indices")
+
+
+def scpdsi(
+    precipitation: Data,
+    pet: Data | None = None,
+    *,
+    temperature: Data | None = None,
+    awc: Any = None,
+    latitude: Latitude = None,
+    calibration: Calibration = None,
+    repair: bool = True,
+) -> xr.Dataset:
+    """The self-calibrating Palmer indices `scpdsi`, `scphdi`, `scpmdi` and `sc_z_index`.
+
+    X = p·X + q·Z, with p, q and the scale of Z fitted per cell (Wells et al. 2004). Give `pet`, or
+    `temperature` for Thornthwaite's. `awc` is the soil's water capacity: mm, a text such as
+    "6 in", or a map. `calibration` is a pair of years, a calibration.nc or an earlier result.
+    """
+    inputs = {"precipitation": precipitation, "pet": pet, "temperature": temperature}
+    options = [ScpdsiOptions.checked(repair=repair)]
+    study = study_of(inputs, options, calibration=calibration, awc=awc, latitude=latitude)
+    return compute_scpdsi(study)
+
+
+def pdsi(
+    precipitation: Data,
+    pet: Data | None = None,
+    *,
+    temperature: Data | None = None,
+    awc: Any = None,
+    latitude: Latitude = None,
+    calibration: Calibration = None,
+) -> xr.Dataset:
+    """Palmer's (1965) indices `pdsi`, `phdi`, `pmdi` and `z_index`: X = 0.897·X + Z/3.
+
+    The arguments are those of `scpdsi`.
+    """
+    inputs = {"precipitation": precipitation, "pet": pet, "temperature": temperature}
+    return compute_pdsi(study_of(inputs, [], calibration=calibration, awc=awc, latitude=latitude))
