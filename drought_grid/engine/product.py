@@ -17,13 +17,13 @@ from drought_grid.products import (
     hindcast,
     markov,
     outlook,
-    palmer,
     pet,
     recovery,
     shortage_periods,
     spei,
     spi,
 )
+from drought_grid.products.shared import palmer
 
 
 class Product(NamedTuple):
