@@ -6,22 +6,26 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
+from drought_grid.core.compat_numba import NO_ARRAYS_MADE
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def jit(function: F) -> F:
+def jit(function: F, **options: Any) -> F:
     """Compile a kernel on its first call."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the package folder nor the user's cache is writable
         return cast(F, numba.njit(**options)(function))
 
 
-def inlined(function: F) -> F:
-    """A step that is compiled into each kernel that calls it, and is plain Python elsewhere.
+def loop(function: F) -> F:
+    """A kernel that neither makes nor returns an array. It compiles in less time."""
+    return jit(function, no_rewrites=True, **NO_ARRAYS_MADE)
 
-    A loop over cells can run in vector lanes only if it is left with no call.
-    """
+
+def inlined(function: F) -> F:
+    """A step that is compiled into each kernel that calls it, and is plain Python elsewhere."""
     options = {"error_model": "numpy", "forceinline": True, "no_cfunc_wrapper": True}
-    return cast(F, register_jitable(**options)(function))
+    return cast(F, register_jitable(no_rewrites=True, **options)(function))

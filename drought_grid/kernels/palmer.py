@@ -1,7 +1,5 @@
 """The Palmer indices of a block of cells, fitted or from given parameters."""
 
-import math
-
 import numpy as np
 
 from drought_grid.core.arrays import Array
@@ -12,17 +10,25 @@ from drought_grid.core.status import (
     MIN_SAMPLE,
     SHORT_RECORD,
 )
-from drought_grid.kernels.jit import jit
-from drought_grid.kernels.self_calibration import PALMER_B, PALMER_M, fit_durations, fit_scaling
-from drought_grid.kernels.spells import DRY, ENDED, SETTLED, SPELL, WET, modified_index, run_spells
+from drought_grid.kernels import lanes
+from drought_grid.kernels.durations import PALMER_B, PALMER_M, fit_durations
+from drought_grid.kernels.self_calibration import (
+    FACTORS,
+    LEDGER_SIZE,
+    SPELLS,
+    fit_scaling,
+    run_indices,
+)
 from drought_grid.kernels.water_balance import (
+    MIN_WEIGHT,
     MM_PER_INCH,
     NEGLIGIBLE,
     TOP_CAPACITY,
     WEIGHT,
-    cafec,
-    fit_climate,
-    run_soil,
+    YEARS,
+    D,
+    K,
+    run_balance,
 )
 
 # A cell's factors are (dry m, dry b, wet m, wet b, dry scaling, wet scaling), and its state is
@@ -39,45 +45,7 @@ def cold_start(awc: Array) -> Array:
     return state
 
 
-@jit
-def _close_gaps(
-    rain: Array, pet: Array, first_month: int, start: int, stop: int, packed: Array, where: Array
-) -> tuple[int, int, int, int]:
-    """Pack the valid months, in inches: a missing month leaves every state alone.
-
-    Returns their number, the packed calibration range, and its fewest years of a calendar month.
-    """
-    years = np.zeros(12, np.int64)
-    size, packed_start, packed_stop, month = 0, 0, 0, first_month
-    for t in range(rain.size):
-        if not math.isnan(rain[t] + pet[t]):
-            packed[0, size], packed[1, size] = rain[t] / MM_PER_INCH, pet[t] / MM_PER_INCH
-            where[0, size], where[1, size] = t, month
-            size += 1
-            if t < start:
-                packed_start = size
-            elif t < stop:
-                packed_stop = size
-                years[month] += 1
-        month = 0 if month == 11 else month + 1
-    fewest = years[0]
-    for count in years:
-        fewest = min(fewest, count)
-    return size, packed_start, packed_stop, fewest
-
-
-@jit
-def _spread(z: Array, factors: Array, tracks: Array, times: Array, series: Array) -> None:
-    """Put PDSI, PHDI, PMDI and scaled Z back on the real time axis."""
-    for i in range(z.size):
-        t, spell, index = times[i], tracks[SPELL, i], tracks[SETTLED, i]
-        series[0, t] = index
-        series[1, t] = spell if spell != 0 else index
-        series[2, t] = modified_index(tracks[WET, i], tracks[DRY, i], spell, tracks[ENDED, i])
-        series[3, t] = min(z[i], 0.0) * factors[4] + max(z[i], 0.0) * factors[5]
-
-
-@jit
+@np.errstate(all="ignore")  # a cell without a fit keeps its lane, as NaN
 def palmer(
     rain: Array,
     pet: Array,
@@ -94,47 +62,50 @@ def palmer(
 ) -> None:
     """Fill `series` (cell, 4, time) from inputs in mm, and advance `state` to the record's end.
 
-    Unless the mode is GIVEN, `climate` and `factors` are fitted on the steps `start:stop`.
+    Unless the mode is GIVEN, `climate` and `factors` are fitted on the steps `start:stop`; a cell
+    that cannot be fitted keeps what they held. All of `series` is written, so it may come from
+    `np.empty`.
     """
-    length = rain.shape[1]
-    packed, where = np.empty((5, length + 1)), np.empty((2, length), np.int64)
-    tracks, work = np.empty((5, length)), np.empty((3, length + 1))
-    top, lower = packed[2], packed[3]
-    for c in range(rain.shape[0]):
-        size, a, b, years = _close_gaps(rain[c], pet[c], first_month, start, stop, packed, where)
-        awc, table, lines = awc_mm[c] / MM_PER_INCH, climate[c], factors[c]
-        if mode != GIVEN and years < MIN_SAMPLE:
-            status[c] |= SHORT_RECORD
-            continue
-        if size == 0 or (mode == GIVEN and math.isnan(lines[0])):
-            continue
-        p, pe, z, month = packed[0][:size], packed[1][:size], packed[4][:size], where[1]
-        top[0], lower[0] = state[c, 0], state[c, 1]
-        run_soil(p, pe, awc, top, lower)
-        if mode != GIVEN:
-            floored, spread = fit_climate(
-                p[a:b], pe[a:b], month[a:b], top[a:], lower[a:], awc, table
-            )
-            if spread < NEGLIGIBLE:
-                status[c] |= FIT_FAILED
-                continue
-            status[c] |= K_FLOORED if floored else 0
-            if mode == CLASSIC:
-                lines[0], lines[1], lines[2], lines[3] = PALMER_M, PALMER_B, PALMER_M, PALMER_B
-                lines[4] = lines[5] = 17.67 / spread
-        for i in range(size):
-            m = month[i]
-            z[i] = table[WEIGHT, m] * (p[i] - cafec(table, m, pe[i], top[i], lower[i], awc))
-        if mode >= THREE_PASSES:
-            status[c] |= FALLBACK_DURATIONS if fit_durations(z[a:b], lines, work) else 0
-            lines[4], lines[5], flags, v = fit_scaling(
-                z, a, b, lines, mode == WITH_REPAIR, tracks, work[2]
-            )
-            status[c] |= flags
-        else:
-            v = run_spells(z, lines, lines[4], lines[5], state[c][2:], tracks)
-        _spread(z, lines, tracks, where[0], series[c])
-        last = size - 1
-        state[c, 0], state[c, 1], state[c, 2] = top[size], lower[size], tracks[WET, last]
-        state[c, 3], state[c, 4] = tracks[DRY, last], tracks[SPELL, last]
-        state[c, 5], state[c, 6] = v, tracks[ENDED, last]
+    cells, size = rain.shape
+    window = slice(0, 0) if mode == GIVEN else slice(min(start, size), min(stop, size))
+    soil = lanes.grouped(np.column_stack([state[:, :2], awc_mm / MM_PER_INCH]))
+    room = np.zeros((cells, LEDGER_SIZE - SPELLS.stop))
+    table, ledger = lanes.grouped(climate), lanes.grouped(np.hstack([factors, state[:, 2:], room]))
+
+    # The water balance, the climate's coefficients, and the moisture anomaly Z.
+    history = lanes.empty(1, 4, size)
+    z, budget = run_balance(rain, pet, MM_PER_INCH, first_month, window, soil, table, history)
+    if mode == GIVEN:
+        usable, flags = ~np.isnan(ledger[:, 0]), np.zeros(ledger[:, 0].shape, np.int64)
+    else:
+        years = budget[:, :, YEARS]
+        spread = (budget[:, :, D] / years * table[:, WEIGHT]).cumsum(axis=1)[:, -1]  # in order
+        enough, floored = (
+            years.min(axis=1) >= MIN_SAMPLE,
+            (budget[:, :, K] < MIN_WEIGHT).any(axis=1),
+        )
+        usable = enough & (spread >= NEGLIGIBLE)
+        flags = np.where(usable, K_FLOORED * floored, np.where(enough, FIT_FAILED, SHORT_RECORD))
+        _keep(climate, table, enough)
+    z.swapaxes(1, 2)[~usable] = np.nan
+
+    # The duration lines, the scale of Z, and the spells.
+    if mode == CLASSIC:
+        ledger[:, 0:4:2], ledger[:, 1:4:2] = PALMER_M, PALMER_B
+        ledger[:, 4] = ledger[:, 5] = 17.67 / spread
+    if mode in (THREE_PASSES, WITH_REPAIR) and usable.any():
+        months = usable * years.sum(axis=1)
+        flags |= usable * FALLBACK_DURATIONS * fit_durations(z, window, months, ledger)
+        flags |= usable * fit_scaling(z, ledger, series, window, months, mode == WITH_REPAIR)
+    else:
+        run_indices(z, ledger, series)
+
+    if mode != GIVEN:
+        _keep(factors, ledger[:, FACTORS], usable)
+    _keep(state, np.hstack([soil[:, :2], ledger[:, SPELLS]]), usable)
+    status |= lanes.ungrouped(flags, cells)
+
+
+def _keep(by_cell: Array, by_group: Array, wanted: Array) -> None:
+    wanted = wanted.ravel()[: len(by_cell)]
+    by_cell[wanted] = lanes.ungrouped(by_group, len(by_cell))[wanted]

@@ -1,115 +1,115 @@
-"""Palmer's wet and dry spells, under the rules of Wells et al. (2004)."""
+"""Palmer's wet and dry spells, under the rules of Wells et al. (2004).
+
+The steps take plain numbers, or rows of cells (see `lanes`).
+"""
+
+import numpy as np
 
 from drought_grid.core.arrays import Array
-from drought_grid.kernels.jit import inlined, jit
+from drought_grid.kernels.jit import inlined
+from drought_grid.kernels.lanes import Lanes, anywhere, every, larger, rows, smaller, where
 
 TOLERANCE = 1e-5
-# Rows of the monthly tracks: X1, X2, X3, Pe and the settled index.
+# The monthly tracks: X1, X2, X3, Pe and the settled index.
 WET, DRY, SPELL, ENDED, SETTLED = range(5)
+State = tuple[Lanes, Lanes, Lanes, Lanes, Lanes]
 
 
 @inlined
 def next_state(
-    anomaly: float,
-    lines: tuple[float, float, float, float],
-    x1: float,
-    x2: float,
-    x3: float,
-    v: float,
-    ended: float,
-) -> tuple[float, float, float, float, float]:
+    anomaly: Lanes, lines: Lanes, x1: Lanes, x2: Lanes, x3: Lanes, v: Lanes, ended: Lanes
+) -> State:
     """X1, X2, X3, V and Pe after a month whose scaled Z is `anomaly`, which must not be NaN.
 
-    `lines` is (dry m, dry b, wet m, wet b). Each choice is between values already at hand, so
-    that a loop over cells or scenarios runs in vector lanes.
+    `lines` begins with (dry m, dry b, wet m, wet b).
     """
     dry_m, dry_b, wet_m, wet_b = lines[0], lines[1], lines[2], lines[3]
     dry_q, wet_q = 1 / (dry_m + dry_b), 1 / (wet_m + wet_b)
     mixed_p = wet_b / (dry_m + wet_b)  # as in the reference program
-    x1 = max(0.0, wet_b * wet_q * x1 + wet_q * anomaly)
-    x2 = min(0.0, mixed_p * x2 + dry_q * anomaly)
+    dry_p, wet_p = dry_b * dry_q, wet_b * wet_q
+    x1 = larger(0.0, wet_p * x1 + wet_q * anomaly)
+    x2 = smaller(0.0, mixed_p * x2 + dry_q * anomaly)
 
     # An established spell goes on, abates or ends.
-    sign, m, b, q = (1.0, wet_m, wet_b, wet_q) if x3 > 0 else (-1.0, dry_m, dry_b, dry_q)
-    effective = anomaly - sign * m / 2 + sign * min(sign * v + TOLERANCE, 0.0)
-    to_end = sign * (m + b) / 2 - b * x3 + (0.0 if ended == 100 else v)
-    chance = 100 * effective / to_end
-    goes_on = (x3 != 0) & (sign * effective >= 0)
-    abates = (x3 != 0) & (sign * effective < 0)
-    ends = abates & (chance >= 100 - TOLERANCE)
-    x1, x2 = (0.0, 0.0) if goes_on else (x1, x2)
-    x3 = 0.0 if ends | (x3 == 0) else b * q * x3 + q * anomaly
-    v, ended = (effective, chance) if abates else (0.0, 0.0)
-    v, ended = (0.0, 100.0) if ends else (v, ended)
+    wet, dry = x3 > 0, x3 < 0
+    earlier = where(wet, smaller(v + TOLERANCE, 0.0), larger(v - TOLERANCE, 0.0))
+    effective = anomaly - where(wet, wet_m / 2, -dry_m / 2) + earlier
+    to_end = where(wet, (wet_m + wet_b) / 2 - wet_b * x3, -(dry_m + dry_b) / 2 - dry_b * x3)
+    chance = 100 * effective / (to_end + where(ended == 100, 0.0, v))
+    goes_on, abates = (x3 != 0) & (x3 * effective >= 0), x3 * effective < 0
+    x1, x2 = where(goes_on, 0.0, x1), where(goes_on, 0.0, x2)
+    x3 = where(wet, wet_p * x3 + wet_q * anomaly, where(dry, dry_p * x3 + dry_q * anomaly, 0.0))
+    v, ended = where(abates, effective, 0.0), where(abates, chance, 0.0)
+    ends = ended >= 100 - TOLERANCE
+    x3, v, ended = where(ends, 0.0, x3), where(ends, 0.0, v), where(ends, 100.0, ended)
 
     # With none under way, a new one may be established.
-    x1, x3 = (0.0, x1) if (x3 == 0) & (x1 >= 0.5) else (x1, x3)
-    x2, x3 = (0.0, x2) if (x3 == 0) & (x2 <= -0.5) else (x2, x3)
+    begins = (x3 == 0) & (x1 >= 0.5)
+    x1, x3 = where(begins, 0.0, x1), where(begins, x1, x3)
+    begins = (x3 == 0) & (x2 <= -0.5)
+    x2, x3 = where(begins, 0.0, x2), where(begins, x2, x3)
     return x1, x2, x3, v, ended
 
 
-@jit
+@inlined
 def run_spells(
-    z: Array, lines: Array, dry_factor: float, wet_factor: float, state: Array, tracks: Array
-) -> float:
-    """Fill `tracks` from gap-free Z, and return the last V.
+    z: Array, lines: Lanes, dry_factor: Lanes, wet_factor: Lanes, state: State, tracks: Array
+) -> State:
+    """Fill `tracks` (time, track) from Z, and return the last state. All are rows of cells.
 
-    `lines` is (dry m, dry b, wet m, wet b), and `state` the starting (X1, X2, X3, V, Pe).
+    A missing month leaves the state alone, and its settled index is NaN.
     """
-    dry_m, dry_b, wet_m, wet_b = lines[0], lines[1], lines[2], lines[3]
-    dry_q, wet_q = 1 / (dry_m + dry_b), 1 / (wet_m + wet_b)
-    dry_p, wet_p = dry_b * dry_q, wet_b * wet_q
-    mixed_p = wet_b / (dry_m + wet_b)  # as in the reference program
-    x1, x2, x3, v, ended = state[0], state[1], state[2], state[3], state[4]
-    first_open = 0
-    for t in range(z.size):
-        anomaly = min(z[t], 0.0) * dry_factor + max(z[t], 0.0) * wet_factor
-        x1 = max(0.0, wet_p * x1 + wet_q * anomaly)
-        x2 = min(0.0, mixed_p * x2 + dry_q * anomaly)
-        if x3 == 0:
-            v, ended = 0.0, 0.0
-        else:
-            if x3 > 0:
-                sign, m, b, p, q = 1.0, wet_m, wet_b, wet_p, wet_q
-            else:
-                sign, m, b, p, q = -1.0, dry_m, dry_b, dry_p, dry_q
-            old_v, old_x3 = v, x3
-            x3 = p * x3 + q * anomaly
-            v = anomaly - sign * m / 2 + sign * min(sign * old_v + TOLERANCE, 0.0)
-            if sign * v >= 0:
-                v, ended, x1, x2 = 0.0, 0.0, 0.0, 0.0
-                first_open = t + 1
-            else:
-                to_end = sign * (m + b) / 2 - b * old_x3
-                ended = 100 * v / (to_end if ended == 100 else to_end + old_v)
-                if ended >= 100 - TOLERANCE:
-                    ended, x3, v = 100.0, 0.0, 0.0
-        index = x3
-        if x3 == 0 and (x1 >= 0.5 or x2 <= -0.5 or x1 == 0 or x2 == 0):
-            if x1 >= 0.5:
-                index, x3, x1 = x1, x1, 0.0
-            elif x2 <= -0.5:
-                index, x3, x2 = x2, x2, 0.0
-            else:
-                index = x1 + x2
-            chosen = index
-            for back in range(t - 1, first_open - 1, -1):
-                track = WET if chosen > 0 else DRY
-                chosen = tracks[track, back]
-                if abs(chosen) <= TOLERANCE:
-                    chosen = tracks[WET + DRY - track, back]
-                tracks[SETTLED, back] = chosen
-            first_open = t + 1
-        tracks[WET, t], tracks[DRY, t], tracks[SPELL, t] = x1, x2, x3
-        tracks[ENDED, t], tracks[SETTLED, t] = ended, index
-    return float(v)
+    x1, x2, x3, v, ended = state
+    for t in range(len(z)):
+        gap, anomaly = np.isnan(z[t]), z[t] * where(z[t] < 0, dry_factor, wet_factor)
+        new = next_state(anomaly, lines, x1, x2, x3, v, ended)
+        track = tracks[t]
+        track[SETTLED] = x3  # as the month found it, until the way back
+        if anywhere(gap):
+            new = (
+                where(gap, x1, new[0]), where(gap, x2, new[1]), where(gap, x3, new[2]),
+                where(gap, v, new[3]), where(gap, ended, new[4]),
+            )  # fmt: skip
+        x1, x2, x3, v, ended = new
+        track[WET], track[DRY], track[SPELL], track[ENDED] = x1, x2, x3, ended
+    state = x1, x2, x3, v, ended
+
+    # Backtracking. An open month takes X1 or X2, by the sign of what the next month took. Where a
+    # spell went on, or the record ended, nothing was chosen (NaN), and open months keep their X3.
+    later = every(np.nan)
+    for t in range(len(z) - 1, -1, -1):
+        track, gap = tracks[t], np.isnan(z[t])
+        x1, x2, x3, ended = track[WET], track[DRY], track[SPELL], track[ENDED]
+        wet, dry = where(x1 > TOLERANCE, x1, x2), where(x2 < -TOLERANCE, x2, x1)
+        traced = where(later > 0, wet, where(later <= 0, dry, np.nan))
+        went_on = (track[SETTLED] != 0) & (ended == 0)
+        decided = where(went_on, np.nan, where(x3 == 0, x1 + x2, x3))
+        is_open = where(x3 == 0, smaller(x1, -x2), smaller(abs(ended), 100 - ended)) > 0
+        later = where(gap, later, where(is_open, traced, decided))
+        track[SETTLED] = where(gap, np.nan, where(np.isnan(later), x3, later))
+    return state
 
 
-@jit
-def modified_index(x1: float, x2: float, x3: float, ended: float) -> float:
+@inlined
+def modified_index(x1: Lanes, x2: Lanes, x3: Lanes, ended: Lanes) -> Lanes:
     """The PMDI, which blends a spell with its opposite by the chance that it has ended."""
-    if x3 == 0:
-        return x1 if x1 > -x2 + TOLERANCE else x2
-    if not TOLERANCE < ended < 100 - TOLERANCE:
-        return x3
-    return (1 - ended / 100) * x3 + ended / 100 * (x1 if x3 < 0 else x2)
+    blend = (1 - ended / 100) * x3 + ended / 100 * where(x3 < 0, x1, x2)
+    in_spell = where((ended > TOLERANCE) & (ended < 100 - TOLERANCE), blend, x3)
+    return where(x3 == 0, where(x1 > -x2 + TOLERANCE, x1, x2), in_spell)
+
+
+@inlined
+def write_indices(
+    z: Array, dry_factor: Lanes, wet_factor: Lanes, tracks: Array, series: Array
+) -> None:
+    """Turn `tracks` into PDSI, PHDI, PMDI and scaled Z, and copy them to (cell, 4, time)."""
+    for t in range(len(z)):
+        track, gap = rows(tracks)[t], np.isnan(z[t])
+        x3, index = track[SPELL], track[SETTLED]
+        modified = where(gap, np.nan, modified_index(track[WET], track[DRY], x3, track[ENDED]))
+        track[0], track[1], track[2] = index, where(gap | (x3 == 0), index, x3), modified
+        track[3] = z[t] * where(z[t] < 0, dry_factor, wet_factor)
+    for c in range(len(series)):
+        for t in range(len(z)):
+            for row in range(4):
+                series[c, row, t] = tracks[t, row, c]

@@ -1,11 +1,14 @@
-"""Palmer's two-layer soil and the precipitation that a month calls for (CAFEC). In inches."""
+"""Palmer's two-layer soil and the precipitation that a month calls for (CAFEC). In inches.
 
-import math
+The steps take plain numbers, or rows of cells (see `lanes`).
+"""
 
 import numpy as np
 
 from drought_grid.core.arrays import Array
-from drought_grid.kernels.jit import jit
+from drought_grid.kernels import lanes
+from drought_grid.kernels.jit import inlined, loop
+from drought_grid.kernels.lanes import Lanes, every, larger, rows, smaller, where
 
 MM_PER_INCH = 25.4
 TOP_CAPACITY = 1.0
@@ -14,31 +17,35 @@ NEGLIGIBLE = 1e-9
 
 # Rows of a cell's (row, calendar month) table of climate coefficients.
 ALPHA, BETA, GAMMA, DELTA, WEIGHT, NORMAL_RAIN, NORMAL_PET = range(7)
+# A month's history: P, PE, and the storage at its start.
+RAIN, PET, TOP, LOWER = range(4)
+# A calendar month's budget: its years, the sums of Palmer's terms and of |d|, and K′ unfloored.
+YEARS, P, PE, ET, R, PR, RO, PRO, L, PL, D, K = range(12)
 
 
-@jit
-def loss(demand: float, top: float, lower: float, awc: float) -> tuple[float, float]:
+@inlined
+def loss(demand: Lanes, top: Lanes, lower: Lanes, awc: Lanes) -> tuple[Lanes, Lanes]:
     """What each layer gives up to a demand."""
-    from_top = min(top, demand)
-    return from_top, min(lower, (demand - from_top) * lower / awc)
+    from_top = smaller(top, demand)
+    return from_top, smaller(lower, (demand - from_top) * lower / awc)
 
 
-@jit
-def soil_after(surplus: float, top: float, lower: float, awc: float) -> tuple[float, float]:
-    """Storage in both layers after a month whose P - PE is `surplus`."""
-    if surplus < 0:
-        from_top, from_lower = loss(-surplus, top, lower, awc)
-        return top - from_top, lower - from_lower
-    capacity = min(TOP_CAPACITY, awc)
-    filled = min(capacity, top + surplus)
-    return filled, min(awc - capacity, lower + (surplus - (filled - top)))
+@inlined
+def soil_after(surplus: Lanes, top: Lanes, lower: Lanes, awc: Lanes) -> tuple[Lanes, Lanes]:
+    """Storage in both layers after a month whose P - PE is `surplus`. A gap changes nothing."""
+    from_top, from_lower = loss(larger(0.0, -surplus), top, lower, awc)
+    capacity = smaller(TOP_CAPACITY, awc)
+    filled = smaller(capacity, top + surplus)
+    soaked = smaller(awc - capacity, lower + (surplus - (filled - top)))
+    wet = surplus >= 0
+    return where(wet, filled, top - from_top), where(wet, soaked, lower - from_lower)
 
 
-@jit
-def cafec(climate: Array, month: int, pet: float, top: float, lower: float, awc: float) -> float:
+@inlined
+def cafec(climate: Array, month: int, pet: Lanes, top: Lanes, lower: Lanes, awc: Lanes) -> Lanes:
     """P̂ = α·PE + β·PR + γ·PRO − δ·PL, from the storage at the start of the month."""
     from_top, from_lower = loss(pet, top, lower, awc)
-    return float(
+    return (
         climate[ALPHA, month] * pet
         + climate[BETA, month] * (awc - (top + lower))
         + climate[GAMMA, month] * (top + lower)
@@ -46,85 +53,95 @@ def cafec(climate: Array, month: int, pet: float, top: float, lower: float, awc:
     )
 
 
-@jit
-def run_soil(rain: Array, pet: Array, awc: float, top: Array, lower: Array) -> None:
-    """Fill in the storage after each month, from `top[0]` and `lower[0]`. Gaps change nothing."""
-    upper_now, lower_now = top[0], lower[0]
-    for t in range(rain.size):
-        surplus = rain[t] - pet[t]
-        if not math.isnan(surplus):
-            upper_now, lower_now = soil_after(surplus, upper_now, lower_now, awc)
-        top[t + 1], lower[t + 1] = upper_now, lower_now
+@inlined
+def _ratio(actual: Lanes, potential: Lanes, if_both_zero: float) -> Lanes:
+    otherwise = where(actual <= NEGLIGIBLE, if_both_zero, 0.0)
+    return where(potential > NEGLIGIBLE, actual / potential, otherwise)
 
 
-@jit
-def _ratio(actual: float, potential: float, if_both_zero: float) -> float:
-    if potential > NEGLIGIBLE:
-        return actual / potential
-    return if_both_zero if actual <= NEGLIGIBLE else 0.0
+@loop
+def _run_balance(
+    rain: Array, pet: Array, unit: float, first_month: int, start: int, stop: int,
+    soil: Array, climate: Array, budget: Array, history: Array, anomalies: Array,
+) -> None:  # fmt: skip
+    for g in range(len(soil)):
+        layers, table, z = rows(soil)[g], rows(climate)[g], rows(anomalies)[g]
+        sums, past = rows(budget)[g], rows(history)[g % len(history)]
+        lanes.read(rain, g, history[g % len(history), RAIN])
+        lanes.read(pet, g, history[g % len(history), PET])
+
+        # The soil, month by month, and the budget of the calibration.
+        top, lower, awc = layers[0], layers[1], layers[2]
+        for t in range(len(z)):
+            p, pe, stored = past[RAIN, t] / unit, past[PET, t] / unit, top + lower
+            past[RAIN, t], past[PET, t], past[TOP, t], past[LOWER, t] = p, pe, top, lower
+            from_top, from_lower = loss(pe, top, lower, awc)
+            top, lower = soil_after(p - pe, top, lower, awc)
+            if start <= t < stop:
+                m, gap, change = (first_month + t) % 12, np.isnan(p + pe), top + lower - stored
+                recharge, drawn = larger(change, 0.0), larger(-change, 0.0)
+                terms = (
+                    every(1.0), p, pe,
+                    smaller(pe, p + drawn),  # ET
+                    recharge, awc - stored,  # R and PR
+                    larger(p - pe - recharge, 0.0), stored,  # RO and PRO
+                    drawn, from_top + from_lower,  # L and PL
+                )  # fmt: skip
+                for term in range(len(terms)):
+                    sums[m, term] += where(gap, 0.0, terms[term])
+        layers[0], layers[1] = top, lower
+
+        # The coefficients of each calendar month.
+        for m in range(12 if stop > start else 0):
+            s = sums[m]
+            table[ALPHA, m], table[BETA, m] = _ratio(s[ET], s[PE], 1.0), _ratio(s[R], s[PR], 1.0)
+            table[GAMMA, m], table[DELTA, m] = _ratio(s[RO], s[PRO], 1.0), _ratio(s[L], s[PL], 0.0)
+            table[NORMAL_RAIN, m], table[NORMAL_PET, m] = s[P] / s[YEARS], s[PE] / s[YEARS]
+
+        # The departures d = P − P̂.
+        for t in range(len(z)):
+            m = (first_month + t) % 12
+            z[t] = past[RAIN, t] - cafec(table, m, past[PET, t], past[TOP, t], past[LOWER, t], awc)
+            if start <= t < stop:
+                sums[m, D] += larger(0.0, abs(z[t]))  # 0 for a gap
+
+        # Their weights, and Z = K′·d.
+        for m in range(12 if stop > start else 0):
+            s = sums[m]
+            typical, demand = s[D] / s[YEARS], _ratio(s[PE] + s[R] + s[RO], s[P] + s[L], 0.0)
+            s[K] = where(typical > NEGLIGIBLE, 1.5 * np.log10((demand + 2.8) / typical) + 0.5, 0.5)
+            table[WEIGHT, m] = larger(s[K], MIN_WEIGHT)
+        for t in range(len(z)):
+            z[t] *= table[WEIGHT, (first_month + t) % 12]
 
 
-@jit
-def fit_climate(
-    rain: Array, pet: Array, month: Array, top: Array, lower: Array, awc: float, climate: Array
-) -> tuple[bool, float]:
-    """Fit `climate` to gap-free months. Returns whether K′ was floored, and Σ mean|d|·K′."""
-    sums = np.zeros((11, 12))
-    count, p, pe, et, r, pr, ro, pro, lost, pl = (
-        sums[0], sums[1], sums[2], sums[3], sums[4], sums[5], sums[6], sums[7], sums[8], sums[9],
-    )  # fmt: skip
-    departure = sums[10]
-    for t in range(rain.size):
-        m = month[t]
-        stored = top[t] + lower[t]
-        change = top[t + 1] + lower[t + 1] - stored
-        recharge, drawn = max(change, 0.0), max(-change, 0.0)
-        from_top, from_lower = loss(pet[t], top[t], lower[t], awc)
-        count[m] += 1
-        p[m] += rain[t]
-        pe[m] += pet[t]
-        et[m] += min(pet[t], rain[t] + drawn)
-        r[m] += recharge
-        pr[m] += awc - stored
-        ro[m] += max(rain[t] - pet[t] - recharge, 0.0)
-        pro[m] += stored
-        lost[m] += drawn
-        pl[m] += from_top + from_lower
-    for m in range(12):
-        climate[ALPHA, m] = _ratio(et[m], pe[m], 1.0)
-        climate[BETA, m] = _ratio(r[m], pr[m], 1.0)
-        climate[GAMMA, m] = _ratio(ro[m], pro[m], 1.0)
-        climate[DELTA, m] = _ratio(lost[m], pl[m], 0.0)
-        climate[NORMAL_RAIN, m] = p[m] / count[m]
-        climate[NORMAL_PET, m] = pe[m] / count[m]
-    for t in range(rain.size):
-        departure[month[t]] += abs(
-            rain[t] - cafec(climate, month[t], pet[t], top[t], lower[t], awc)
-        )
-    floored, weighted = False, 0.0
-    for m in range(12):
-        typical = departure[m] / count[m]
-        demand = _ratio(pe[m] + r[m] + ro[m], p[m] + lost[m], 0.0)
-        weight = 1.5 * math.log10((demand + 2.8) / typical) + 0.5 if typical > NEGLIGIBLE else 0.5
-        floored = floored or weight < MIN_WEIGHT
-        climate[WEIGHT, m] = max(weight, MIN_WEIGHT)
-        weighted += typical * climate[WEIGHT, m]
-    return floored, weighted
+def run_balance(
+    rain: Array, pet: Array, unit: float, first_month: int, window: slice,
+    soil: Array, climate: Array, history: Array,
+) -> tuple[Array, Array]:  # fmt: skip
+    """Z (group, time, lane) and the budget (group, calendar month, term, lane).
+
+    The inputs are (cell, time), `unit` to the inch; the rest are grouped. `soil` is both layers and
+    their capacity, and is advanced to the record's end. `climate` is fitted on the `window`, unless
+    that is empty. `history` is (group, row, time, lane), or one group's worth of scratch space.
+    """
+    z, budget = lanes.empty(len(soil), rain.shape[1]), lanes.empty(len(soil), 12, K + 1)
+    budget[:] = 0.0
+    start, stop = window.start, window.stop
+    _run_balance(rain, pet, unit, first_month, start, stop, soil, climate, budget, history, z)
+    return z, budget
 
 
-@jit
 def soil_history(
     rain: Array, pet: Array, awc: Array, climate: Array, start: Array, first_month: int
 ) -> tuple[Array, Array, Array]:
-    """Both layers' storage at the end of each month, and each month's CAFEC precipitation."""
-    cells, size = rain.shape
-    top, lower = np.empty((cells, size + 1)), np.empty((cells, size + 1))
-    expected = np.empty((cells, size))
-    for c in range(cells):
-        top[c, 0], lower[c, 0] = start[c, 0], start[c, 1]
-        run_soil(rain[c], pet[c], awc[c], top[c], lower[c])
-        table = climate[c]
-        for t in range(size):
-            value = cafec(table, (first_month + t) % 12, pet[c, t], top[c, t], lower[c, t], awc[c])
-            expected[c, t] = np.nan if math.isnan(rain[c, t]) else value
-    return top, lower, expected
+    """Both layers' storage at the end of each month, and each month's CAFEC precipitation.
+
+    All are (cell, time). The layers have one step more, since they begin with `start`.
+    """
+    soil, table = lanes.grouped(np.column_stack([start[:, :2], awc])), lanes.grouped(climate)
+    table[:, WEIGHT], history = 1.0, lanes.empty(len(soil), 4, rain.shape[1] + 1)
+    departures = run_balance(rain, pet, 1.0, first_month, slice(0, 0), soil, table, history)[0]
+    history[:, TOP:, -1] = soil[:, :2]
+    top, lower = (lanes.ungrouped(history[:, row], len(rain)) for row in (TOP, LOWER))
+    return top, lower, rain - lanes.ungrouped(departures, len(rain))

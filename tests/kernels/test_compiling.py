@@ -5,7 +5,7 @@ import sys
 import numpy as np
 from support import ROOT
 
-from drought_grid.kernels.self_calibration import kth_largest
+from drought_grid.kernels.ranks import kth_largest
 
 SCRIPT = """
 import sys, numpy as np, drought_grid as dg
@@ -31,9 +31,9 @@ def test_the_kernels_give_the_same_without_numba(tmp_path):
 
 def test_selection_equals_sorting():
     rng = np.random.default_rng(10)
-    for _ in range(200):
-        values = rng.integers(-20, 20, rng.integers(30, 300)).astype(float)
-        k, sign = int(rng.integers(1, 15)), float(rng.choice([-1, 1]))
-        assert (
-            kth_largest(values, sign, k, np.empty(values.size + 1))[0] == np.sort(sign * values)[-k]
-        )
+    for _ in range(40):
+        values = rng.integers(-20, 20, (rng.integers(30, 300), 8)).astype(float)
+        values[rng.random(values.shape) < 0.1] = np.nan
+        k = rng.integers(1, 15, 8)
+        expected = -np.sort(-values, axis=0)[k - 1, np.arange(8)]
+        assert (kth_largest(values, len(values), k, np.empty((14, 8))) == expected).all()
