@@ -37,7 +37,7 @@ A config is refused if it is over 1 MB, 32 levels or 100,000 nodes, or repeats o
 """
 GROUPS = {
     "`inputs`": "Inputs",
-    "The long form of an input": "Source",
+    "The long form of an input": "InputFiles",
     "`region`": "Region",
     "`output`": "Output",
     "`compute`": "Compute",

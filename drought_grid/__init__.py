@@ -1,70 +1,46 @@
 """Drought indices, recovery odds, return periods and forecasts from gridded climate data."""
 
 from importlib import import_module
+from pkgutil import iter_modules
 from typing import TYPE_CHECKING, Any
 
+from drought_grid import products
 from drought_grid.core.errors import ConfigError, DroughtGridError, DroughtGridWarning, InputError
 from drought_grid.core.version import __version__
 
-if TYPE_CHECKING:
-    from drought_grid import plot
-    from drought_grid.inputs.opening import read
-    from drought_grid.outputs.calibration_file import save_calibration
-    from drought_grid.pipeline.runner import run
-    from drought_grid.plot.explorer import explore
-    from drought_grid.products.climatology import climatology
-    from drought_grid.products.dry_spells import dry_spells
-    from drought_grid.products.events import events
-    from drought_grid.products.frequency import fit_severities, frequency
-    from drought_grid.products.hindcast import hindcast
-    from drought_grid.products.markov import markov
-    from drought_grid.products.outlook import outlook
-    from drought_grid.products.pet import pet
-    from drought_grid.products.recovery import recovery
-    from drought_grid.products.shared.palmer import pdsi, scpdsi
-    from drought_grid.products.shortage_periods import shortage_periods
-    from drought_grid.products.spei import spei
-    from drought_grid.products.spi import spi
+if TYPE_CHECKING:  # for editors alone
+    from drought_grid import plot as plot
+    from drought_grid.inputs.opening import read as read
+    from drought_grid.outputs.calibration_file import save_calibration as save_calibration
+    from drought_grid.pipeline.runner import run as run
+    from drought_grid.plot.explorer import explore as explore
+    from drought_grid.products.climatology import climatology as climatology
+    from drought_grid.products.dry_spells import dry_spells as dry_spells
+    from drought_grid.products.events import events as events
+    from drought_grid.products.frequency import fit_severities as fit_severities
+    from drought_grid.products.frequency import frequency as frequency
+    from drought_grid.products.hindcast import hindcast as hindcast
+    from drought_grid.products.markov import markov as markov
+    from drought_grid.products.outlook import outlook as outlook
+    from drought_grid.products.pdsi import pdsi as pdsi
+    from drought_grid.products.pet import pet as pet
+    from drought_grid.products.recovery import recovery as recovery
+    from drought_grid.products.scpdsi import scpdsi as scpdsi
+    from drought_grid.products.shortage_periods import shortage_periods as shortage_periods
+    from drought_grid.products.spei import spei as spei
+    from drought_grid.products.spi import spi as spi
 
-__all__ = [
-    "ConfigError",
-    "DroughtGridError",
-    "DroughtGridWarning",
-    "InputError",
-    "__version__",
-    "climatology",
-    "dry_spells",
-    "events",
-    "explore",
-    "fit_severities",
-    "frequency",
-    "hindcast",
-    "markov",
-    "outlook",
-    "pdsi",
-    "pet",
-    "plot",
-    "read",
-    "recovery",
-    "run",
-    "save_calibration",
-    "scpdsi",
-    "shortage_periods",
-    "spei",
-    "spi",
-]
-
-# Everything is imported on first use, so that `--help` is instant. A product lives in the module
-# of its own name, unless it is listed here.
+# Everything is imported on first use, so that `--help` is instant.
 _HOMES = {
     "explore": "plot.explorer",
     "fit_severities": "products.frequency",
-    "pdsi": "products.shared.palmer",
     "read": "inputs.opening",
     "run": "pipeline.runner",
     "save_calibration": "outputs.calibration_file",
-    "scpdsi": "products.shared.palmer",
-}
+} | {own.name: f"products.{own.name}" for own in iter_modules(products.__path__) if not own.ispkg}
+
+__all__ = ["ConfigError", "DroughtGridError", "DroughtGridWarning", "InputError", "__version__"]
+__all__ += ["plot", *_HOMES]
 
 
 def __getattr__(name: str) -> Any:
@@ -72,7 +48,7 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module 'drought_grid' has no attribute '{name}'")
     if name == "plot":
         return import_module("drought_grid.plot")
-    return getattr(import_module(f"drought_grid.{_HOMES.get(name, f'products.{name}')}"), name)
+    return getattr(import_module(f"drought_grid.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

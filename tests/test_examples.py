@@ -68,7 +68,9 @@ CONFIGS |= {f"docs-{number}": text for number, text in enumerate(blocks("yaml"))
 
 @pytest.mark.parametrize("name", CONFIGS)
 def test_each_config_runs(downloads, name, monkeypatch):
-    monkeypatch.setattr("drought_grid.pipeline.runner.make_report", lambda *_: None)  # tested apart
+    monkeypatch.setattr(
+        "drought_grid.pipeline.exporting.make_report", lambda *_: None
+    )  # tested apart
     (downloads / "config.yaml").write_text(CONFIGS[name], "utf-8")
     result = cli("run", downloads / "config.yaml", "--out", downloads / name)
     assert result.exit_code == 0, result.stderr

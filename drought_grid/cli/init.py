@@ -10,23 +10,21 @@ from typing import Any
 
 import xarray as xr
 
-from drought_grid.config.models import SERIES
 from drought_grid.core import notices, space
 from drought_grid.core.errors import InputError
+from drought_grid.core.quantities import QUANTITIES, SERIES
 from drought_grid.core.status import MIN_SAMPLE
+from drought_grid.core.text import listing
 from drought_grid.core.timeline import Timeline
+from drought_grid.engine.product import all_products, product, requirements
 from drought_grid.inputs import names
-from drought_grid.inputs.cf import variables as labelled
-from drought_grid.inputs.files import CELL_TABLE, DataFile, Unpacker, expand
-from drought_grid.inputs.opening import open_pieces, with_frame
+from drought_grid.inputs.files import CELL_TABLE, Unpacker, expand
+from drought_grid.inputs.opening import open_files, with_frame
 from drought_grid.inputs.options import Reading
-from drought_grid.inputs.prepare.assembly import assemble
-from drought_grid.inputs.prepare.soil import soil_map
-from drought_grid.inputs.providers import carpatclim
-from drought_grid.inputs.stations import tables
-from drought_grid.inputs.stations.structure import month_columns, read_table
+from drought_grid.inputs.prepare.weather import inputs_for
+from drought_grid.inputs.readers import DataFile
 
-KINDS = (*SERIES, "awc")
+KINDS = tuple(QUANTITIES)
 SUGGESTED_UNITS = {
     "precipitation": "mm, 0.1 mm, inches or 0.01 in",
     "pet": "mm or inches",
@@ -44,22 +42,11 @@ def _by_file_name(path: Path) -> str | None:
 
 def _kinds_in(file: DataFile) -> dict[str, str | None]:
     """What the file holds, and the variable to name if that is not plain."""
-    variables: dict[str, Any] = {}
-    if file.format in ("netcdf", "zarr"):
-        with labelled.open_dataset(file) as dataset:
-            variables = labelled.data_variables(dataset, True) | labelled.data_variables(
-                dataset, False
-            )
-    elif file.format == "carpatclim":
-        variables = {carpatclim.variable_of(file.path)[0]: {}}
-    elif file.format != "geotiff":
-        table = read_table(file, Reading())
-        columns = [] if month_columns(table) else tables.value_columns(table, [table.key])
-        variables = {table.header[i]: {"long_name": table.header[i]} for i in columns}
+    variables = file.reader.variables(file)
     found = {kind: names.candidates(kind, variables) for kind in KINDS}
     if found.get("precipitation"):
         del found["index"]
-    named = file.format in ("table", "excel")
+    named = file.reader.stations
     kinds = {k: own[0] if len(own) > 1 or named else None for k, own in found.items() if own}
     if kinds:
         return kinds
@@ -91,14 +78,10 @@ def _tried(kind: str, files: list[DataFile], entry: Entry) -> tuple[xr.DataArray
     """The input as a run would read it, or what stands in the way."""
     spec = Reading.checked(**entry)
     try:
-        pieces = open_pieces(files, kind, spec, None)
-        cube = (
-            soil_map(pieces, spec)
-            if kind == "awc"
-            else with_frame(assemble(pieces, kind, spec).data)
-        )
+        cube = open_files(files, kind, spec, None)
+        cube = with_frame(cube) if QUANTITIES[kind].timed else cube
     except InputError as error:
-        if files[0].format not in ("table", "excel") and "`" not in str(error):
+        if not files[0].reader.stations and "`" not in str(error):
             raise
         return None, " ".join(str(error).split())
     return cube, ""
@@ -129,36 +112,25 @@ def _product_lines(cubes: dict[str, xr.DataArray | None]) -> Iterator[str]:
         if lines
         else 1200
     )
-    long_enough, rain = months >= 12 * MIN_SAMPLE, "precipitation" in cubes
-    warmth = "temperature" in cubes or {"temperature_min", "temperature_max"} <= set(cubes)
-    palmer = rain and (warmth or "pet" in cubes)
-    offers = [
-        ("spi: {scales: [1, 3, 6, 12]}", "the standardized precipitation index", rain, long_enough),
-        ("scpdsi:", "the self-calibrating Palmer index", palmer, long_enough),
-        ("recovery:", "the rain that would end a drought, and its odds", palmer, long_enough),
-        ("outlook:", "the same for the drought that each cell is in now", palmer, long_enough),
-        (
-            "pet:",
-            "potential evapotranspiration",
-            warmth or "pet" in cubes,
-            not (long_enough and rain),
-        ),
-        ("events: {index: input}", "the runs of dry months", "index" in cubes, not rain),
-        ("frequency: {index: spi_3}", "severity by duration and return period", rain, False),
-        ("markov:", "persistence and forecasts", palmer, False),
-    ]
-    daily = rain and warmth and all(line.step == "daily" for line in lines)
-    offers += [
-        (f"{name}:", "from daily data", daily, False) for name in ("shortage_periods", "dry_spells")
-    ]
+    daily = all(line.step == "daily" for line in lines)
+    long_enough, offers = months >= 12 * MIN_SAMPLE, {}
+    for name, declared in all_products().items():
+        options = dict(declared.starter or {})
+        if "index" in declared.options.model_fields and "index" in cubes:
+            options["index"] = "input"
+        needs = requirements(name, {name: declared.options.checked(**options)}, cubes).inputs
+        series = [(kind, step) for kind, step in needs if kind in SERIES]
+        if all(inputs_for(kind, cubes) and (daily or step == "monthly") for kind, step in series):
+            offers[name] = options
+    chosen = [name for name in offers if product(name).starter is not None and long_enough]
+    chosen = chosen or [name for name in offers if name == "pet"] or list(offers)[:1]
     yield "products:"
     if not long_enough:
         yield f"  # The record is too short (months: {max(months, 0)})."
         yield f"  # An index needs {MIN_SAMPLE} years, or a saved calibration."
-    offers = [offer for offer in offers if offer[2]]
-    for position, (text, meaning, _, chosen) in enumerate(offers):
-        chosen = chosen or (position == 0 and not any(offer[3] for offer in offers))
-        yield f"  {'' if chosen else '# '}{text}  # {meaning}"
+    for name, options in offers.items():
+        written = " " + json.dumps(options).replace('"', "") if options else ""
+        yield f"  {'' if name in chosen else '# '}{name}:{written}  # {product(name).title}"
 
 
 def starter_config(patterns: list[str]) -> tuple[str, list[str]]:
@@ -180,7 +152,7 @@ def starter_config(patterns: list[str]) -> tuple[str, list[str]]:
         if not files.keys() - {"awc"}:
             raise InputError(
                 "No precipitation, temperature or PET was recognised in"
-                f" {names.listing(paths, 3)}. Write"
+                f" {listing(paths, 3)}. Write"
                 " the config yourself, with `precipitation: {path: FILE, variable: NAME}`"
                 " under `inputs`."
             )
@@ -198,7 +170,7 @@ def starter_config(patterns: list[str]) -> tuple[str, list[str]]:
         lines.append(
             "  # awc: 150 mm  # the soil's water capacity, or a map of it; 150 mm if left out"
         )
-    warm = [cube for kind, cube in cubes.items() if kind in names.TEMPERATURES]
+    warm = [cube for kind, cube in cubes.items() if QUANTITIES[kind].units == "degC"]
     if "pet" not in cubes and any(cube is None or "lat" not in cube.coords for cube in warm):
         gridded = warm[0] is not None and space.layout(warm[0]) != "stations"
         lines.append(

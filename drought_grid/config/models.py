@@ -3,9 +3,11 @@
 import os
 import re
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
+from dask.system import CPU_COUNT
 from dask.utils import parse_bytes
 from pydantic import (
     AfterValidator,
@@ -29,21 +31,21 @@ from drought_grid.core.options import (
     problems,
     year_range,
 )
+from drought_grid.core.quantities import QUANTITIES, SERIES
 from drought_grid.engine.option_types import OrNone
-from drought_grid.engine.product import PRODUCTS
-from drought_grid.inputs.options import Source, Texts
+from drought_grid.engine.product import all_products, product, product_names
+from drought_grid.inputs.options import InputFiles, Texts
 from drought_grid.inputs.prepare import soil
 
 Format = Literal["netcdf", "geotiff", "zarr"]
 FORMAT_ALIASES = {"nc": "netcdf", "tif": "geotiff", "tiff": "geotiff", "gtiff": "geotiff"}
-SERIES = ("precipitation", "temperature", "temperature_min", "temperature_max", "pet", "index")
 LEAST_MEMORY = 1_000_000
 
 
 def _awc(given: Any) -> Any:
     value = None if isinstance(given, dict | list) else soil.constant_awc(given)
     if value is None:
-        return given if given is None else Source.model_validate(given)
+        return given if given is None else InputFiles.model_validate(given)
     if not isinstance(given, str) and value < 2 * soil.USUAL_AWC[0]:
         raise ValueError(f"found {given}, without a unit. Write `{given} in` or `{given} mm`")
     return value
@@ -88,8 +90,10 @@ def _text(given: Any) -> Any:
 
 
 Input = Annotated[
-    Source | None,
-    BeforeValidator(lambda given: given, json_schema_input_type=str | list[str] | Source | None),
+    InputFiles | None,
+    BeforeValidator(
+        lambda given: given, json_schema_input_type=str | list[str] | InputFiles | None
+    ),
 ]
 Degrees = Annotated[
     Any, PlainValidator(_degrees, json_schema_input_type=float | dict[str, float] | None)
@@ -98,20 +102,19 @@ Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-360, le=360)]
 
 
-class Inputs(Options):
+Capacity = Annotated[
+    Any, PlainValidator(_awc, json_schema_input_type=float | str | InputFiles | None)
+]
+_quantity_fields: dict[str, Any] = {
+    kind: (Input if quantity.timed else Capacity, Field(None, description=quantity.description))
+    for kind, quantity in QUANTITIES.items()
+}
+_Quantities: Any = create_model("Quantities", __base__=Options, **_quantity_fields)
+
+
+class Inputs(_Quantities):  # type: ignore[misc]
     """The data. Each series is a path, a glob, a list of them, or the long form."""
 
-    precipitation: Input = Field(None, description="Daily or monthly precipitation.")
-    temperature: Input = Field(None, description="Mean temperature.")
-    temperature_min: Input = Field(None, description="Minimum temperature.")
-    temperature_max: Input = Field(None, description="Maximum temperature.")
-    pet: Input = Field(None, description="Potential evapotranspiration, used as it is.")
-    index: Input = Field(None, description="A ready-made monthly index, with its `kind`.")
-    awc: Annotated[
-        Any, PlainValidator(_awc, json_schema_input_type=float | str | Source | None)
-    ] = Field(
-        None, description="The soil's water capacity: `150 mm`, `6 in` or a map. Default: 150 mm."
-    )
     latitude: Degrees = Field(None, description="For stations without one; or one per name.")
     longitude: Degrees = Field(None, description="The same, for `output.interpolate`.")
     crs: Annotated[str | None, BeforeValidator(_text, json_schema_input_type=str | int | None)] = (
@@ -119,8 +122,13 @@ class Inputs(Options):
     )
 
     @property
-    def series(self) -> dict[str, Source]:
+    def series(self) -> dict[str, InputFiles]:
         return {kind: getattr(self, kind) for kind in SERIES if getattr(self, kind)}
+
+    @property
+    def maps(self) -> dict[str, InputFiles | float]:
+        given = {kind: getattr(self, kind) for kind in QUANTITIES if kind not in SERIES}
+        return {kind: own for kind, own in given.items() if own is not None}
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -150,7 +158,7 @@ class Region(Options):
         return self
 
 
-class Site(Options):
+class SitePosition(Options):
     """A point that gets tables, and curves in the report, from the cell that holds it."""
 
     lat: Latitude
@@ -170,6 +178,9 @@ class Output(Options):
     geotiff_variables: Texts | None = Field(
         None, description="The variables to export. Default: all but parameters and matrices."
     )
+    significant_digits: Annotated[Annotated[int, Field(ge=2, le=7)] | None, OrNone] = Field(
+        None, description="Round results to this many digits, for smaller files. Default: exact."
+    )
     interpolate: Annotated[Annotated[float, Field(gt=0, le=30)] | None, OrNone] = Field(
         None, description="Map station results by inverse distance, on cells of this many degrees."
     )
@@ -185,27 +196,18 @@ class Compute(Options):
         "2GB", description="For the tiles in hand. The libraries take about 0.4 GB more."
     )
     scheduler: Annotated[str, AfterValidator(_scheduler)] = Field(
-        "threads", description="`threads`, `distributed` for a local cluster, or `tcp://host:8786`."
+        "threads",
+        description="`threads`, `distributed` for a local cluster, or `tcp://host:8786`. If it is"
+        " left out, a Dask `Client` that is open in Python is used.",
     )
+
+    @property
+    def worker_count(self) -> int:
+        return self.workers or CPU_COUNT
 
     @property
     def budget(self) -> int:
         return parse_bytes(self.memory)
-
-
-_product_fields: dict[str, Any] = {
-    name: (
-        Annotated[
-            product.options,
-            BeforeValidator(lambda given: given, json_schema_input_type=product.options | None),
-        ],
-        None,
-    )
-    for name, product in PRODUCTS.items()
-}
-Products = create_model(
-    "Products", __base__=Options, __doc__="The results to write.", **_product_fields
-)
 
 
 def _listed(given: Any) -> Any:
@@ -214,7 +216,7 @@ def _listed(given: Any) -> Any:
         items = [item if isinstance(item, dict) else {str(item): None} for item in as_list(given)]
         given = {name: options for item in items for name, options in item.items()}
     if not given:
-        raise ValueError(f"none is listed. Valid keys: {', '.join(PRODUCTS)}")
+        raise ValueError(f"none is listed. Valid keys: {', '.join(all_products())}")
     return (
         {k: None if v is True else v for k, v in given.items()}
         if isinstance(given, dict)
@@ -236,19 +238,16 @@ class Config(Options):
         None,
         description="The years to fit on, or an earlier `calibration.nc`. Default: the period.",
     )
-    sites: Annotated[dict[str, Site], BeforeValidator(lambda given: given or {})] = Field(
+    sites: Annotated[dict[str, SitePosition], BeforeValidator(lambda given: given or {})] = Field(
         {}, description="Names, each with `lat` and `lon`."
     )
-    products: Annotated[Products, BeforeValidator(_listed)] = Field(
-        description="What to write, each with its options."
-    )
+    products: Options  # filled in by `_model`
     output: Output = Field(Output(), description="Files and formats.")
     compute: Compute = Field(Compute(), description="Workers and memory.")
 
     @property
     def listed(self) -> dict[str, Options]:
-        options = {name: getattr(self.products, name) for name in PRODUCTS}
-        return {name: own for name, own in options.items() if own is not None}
+        return {name: own for name, own in self.products if own is not None}
 
     def resolved(self) -> dict[str, Any]:
         """With every default filled in, as a config that gives the same run."""
@@ -260,14 +259,32 @@ class Config(Options):
         }
 
 
+@cache
+def _model(names: tuple[str, ...]) -> type[Config]:
+    """The config with these products. A run imports only those that it lists."""
+    fields: dict[str, Any] = {}
+    for name in names:
+        options = product(name).options
+        nullable = BeforeValidator(lambda given: given, json_schema_input_type=options | None)
+        fields[name] = (Annotated[options, nullable], None)
+    listed = create_model("Products", __base__=Options, __doc__="The results to write.", **fields)
+    described = Field(description="What to write, each with its options.")
+    products: Any = (Annotated[listed, BeforeValidator(_listed)], described)
+    return create_model("Config", __base__=Config, __doc__=Config.__doc__, products=products)
+
+
 def _validated(data: Any, origin: str, lines: dict[KeyPath, int]) -> Config:
     if not isinstance(data, Mapping):
         raise ConfigError(
             f"{origin} must hold the keys `inputs` and `products`. `drought-grid init FILE`"
             " writes a config."
         )
+    names = data.get("products")
+    known = isinstance(names, dict) and set(names) <= set(product_names())
     try:
-        return Config.model_validate(dict(data))
+        return _model(tuple(names if names and known else all_products())).model_validate(
+            dict(data)
+        )
     except ValidationError as error:
         path, problem = next(problems(error))
         known = [lines[path[:n]] for n in range(len(path), 0, -1) if path[:n] in lines]
@@ -285,4 +302,5 @@ def load_config(source: str | os.PathLike[str] | Mapping[str, Any]) -> tuple[Con
 
 
 def schema() -> dict[str, Any]:
-    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **Config.model_json_schema()}
+    whole = _model(tuple(all_products())).model_json_schema()
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **whole}

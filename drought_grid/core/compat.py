@@ -1,10 +1,50 @@
-"""Opening and releasing NetCDF files, around two traps in the libraries."""
+"""Every use of another library's private names, and the traps in NetCDF's, each with its reason."""
 
 import mmap
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
+from xarray.core import indexing  # xarray's guide to backends asks for it, private as it is
+
+# The NetCDF library is not safe in threads, and xarray does not lock the closing of a file.
+NETCDF_LOCK = threading.RLock()
+
+
+def lazily_indexed(array: Any) -> Any:
+    """A backend array as one that xarray slices without reading."""
+    return indexing.LazilyIndexedArray(array)
+
+
+def outer_selection(key: Any, shape: tuple[int, ...], select: Any) -> Any:
+    """Any index of xarray's, through a function that takes one list or slice per axis."""
+    return indexing.explicit_indexing_adapter(key, shape, indexing.IndexingSupport.OUTER, select)
+
+
+def in_memory(variable: xr.Variable) -> bool:
+    """No public name tells values in memory from those in an open file."""
+    return variable._in_memory
+
+
+def gdal_errors() -> tuple[type[Exception], ...]:
+    """rasterio raises GDAL's own errors, and does not export their base."""
+    from rasterio._err import CPLE_BaseError
+    from rasterio.errors import RasterioError
+
+    return RasterioError, CPLE_BaseError
+
+
+@contextmanager
+def reading(dataset: xr.Dataset) -> Iterator[xr.Dataset]:
+    """A file to one thread at a time, and released afterward."""
+    with NETCDF_LOCK:
+        try:
+            yield dataset
+        finally:
+            release(dataset)
 
 
 def release(dataset: xr.Dataset) -> None:

@@ -10,6 +10,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, mo
 from drought_grid.core.errors import ConfigError
 
 KeyPath = tuple[str | int, ...]
+MOST_ITEMS = 10_000
 
 
 class UnknownKeyError(ValueError):
@@ -22,7 +23,7 @@ class UnknownKeyError(ValueError):
 
 
 class Options(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
     @model_validator(mode="before")
     @classmethod
@@ -69,6 +70,8 @@ def problems(error: ValidationError) -> Iterator[tuple[KeyPath, str]]:
 
 def as_list(value: Any) -> Any:
     """Let one value stand for a list of one."""
+    if isinstance(value, range) and value[MOST_ITEMS:]:
+        raise ValueError(f"found {value}, which has over {MOST_ITEMS:,} values. Give fewer")
     return list(value) if isinstance(value, list | tuple | range | set) else [value]
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from drought_grid.core.arrays import Array
+from drought_grid.core.errors import ConfigError
 
 if TYPE_CHECKING:
     import pyproj
@@ -31,7 +32,9 @@ WGS84 = {
 def space_dims(cube: Located) -> tuple[str, ...]:
     """`lat, lon`, `y, x`, one station dimension, or none for a bare series."""
     if isinstance(cube, xr.Dataset):
-        return space_dims(cube["status"]) if "status" in cube else ()
+        if "space_dimensions" in cube.attrs:
+            return tuple(dim for dim in cube.attrs["space_dimensions"].split() if dim in cube.dims)
+        return space_dims(cube["status"]) if "status" in cube else ()  # the first release's files
     dims = tuple(str(dim) for dim in cube.dims if dim != "time")
     return dims[-2:] if dims[-2:] in (("lat", "lon"), ("y", "x")) else dims[-1:]
 
@@ -84,6 +87,30 @@ def cell_reach(lat: Array, lon: Array) -> Array:
     return np.asarray(np.sqrt(sides[0] + sides[-1]).ravel() / 2)
 
 
+def nearest_cell(cube: Located, lat: float, lon: float, label: str) -> int:
+    """The flat position of the cell that holds a point, or of a station within a degree of it."""
+    where = positions(cube)
+    if where is None:
+        raise ConfigError(f"{label} cannot be placed: the data have no latitudes and longitudes.")
+    cells = np.nan_to_num(unit_vectors(*where), nan=9)
+    distance = np.linalg.norm(cells - unit_vectors(lat, lon), axis=1)
+    nearest = int(distance.argmin())
+    reach = cell_reach(*where)[nearest] * 1.001 if where[0].ndim == 2 else np.radians(1)
+    if distance[nearest] > reach:
+        raise ConfigError(
+            f"{label} (lat {lat:g}, lon {lon:g}) lies outside the data, which cover"
+            f" {extent(*where)}. Correct it, or remove it."
+        )
+    return nearest
+
+
+def extent(lat: Array, lon: Array) -> str:
+    return (
+        f"latitudes {np.nanmin(lat):g} to {np.nanmax(lat):g} and longitudes"
+        f" {np.nanmin(lon):g} to {np.nanmax(lon):g}"
+    )
+
+
 def edges(centres: Array) -> Array:
     """Cell edges along an axis of two cells or more."""
     middles = (centres[1:] + centres[:-1]) / 2
@@ -122,4 +149,6 @@ def describe(cube: Located, dims: tuple[str, ...] | None = None) -> str:
         values = cube[dim].values
         ends = [f"{v:.7g}" if values.dtype.kind == "f" else str(v) for v in values[[0, -1]]]
         parts.append(f"{values.size} {dim} ({' to '.join(dict.fromkeys(ends))})")
-    return " x ".join(parts) or "one series"
+    if "lat" in cube.coords and "lon" in cube.coords and cube["lat"].size == cube["lon"].size == 1:
+        parts += [f"at lat {cube['lat'].item():.6g}, lon {cube['lon'].item():.6g}"]
+    return " x ".join(parts).replace(" x at ", " at ").removeprefix("at ") or "one series"

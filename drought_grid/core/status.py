@@ -24,6 +24,8 @@ MEANINGS = {
     "too_dry": "too dry for shortage periods",
 }
 BITS = {name: 1 << position for position, name in enumerate(MEANINGS)}
+CAUSES_OF_NAN = ("short_record", "fit_failed", "too_dry")
+WARNED_OF: tuple[str, ...] = ()
 
 # The fewest values that any fit may rest on.
 MIN_SAMPLE = 10

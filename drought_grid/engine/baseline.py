@@ -9,11 +9,12 @@ from typing import NamedTuple
 import xarray as xr
 
 from drought_grid.core import notices, space
-from drought_grid.core.compat import open_netcdf, release
+from drought_grid.core.compat import open_netcdf, reading, release
 from drought_grid.core.errors import ConfigError, InputError
 from drought_grid.core.options import year_range
+from drought_grid.core.status import SHORT_RECORD
+from drought_grid.core.text import listing
 from drought_grid.core.version import FORMAT_VERSION
-from drought_grid.inputs.files import format_of
 from drought_grid.inputs.prepare.align import onto
 
 Calibration = Sequence[int] | str | os.PathLike[str] | xr.Dataset | None
@@ -28,8 +29,8 @@ class Baseline(NamedTuple):
         """The same for some cells, in memory and with no hold on the file."""
         if self.saved is None:
             return self
-        part = self.saved.isel(cells).compute()
-        release(self.saved)
+        with reading(self.saved):
+            part = self.saved.isel(cells).compute()
         part.set_close(None)
         return self._replace(saved=part)
 
@@ -54,8 +55,6 @@ def _open(path: Path) -> xr.Dataset:
             " years such as [1961, 1990]."
         )
     try:
-        if format_of(path, str(path)) != "netcdf":
-            raise OSError("it is not NetCDF")
         saved = open_netcdf(path)
         release(saved)
         return saved
@@ -68,6 +67,28 @@ def _open(path: Path) -> xr.Dataset:
 def _grid_of(saved: xr.Dataset) -> str:
     maps = [saved[name] for name in saved.data_vars if is_fitted(saved[name])]
     return space.describe(min(maps, key=lambda variable: variable.ndim))
+
+
+def _at_stations(
+    saved: xr.Dataset, like: xr.DataArray, source: str, cut: bool
+) -> xr.Dataset | None:
+    """The fits of named stations, of which some may have closed or opened since."""
+    dims = space.space_dims(like)
+    if len(dims) != 1 or dims[0] not in saved.coords or like[dims[0]].dtype.kind not in "OUT":
+        return None
+    dim, unnamed = dims[0], any(own[dims[0]].attrs.get("unnamed") for own in (saved, like))
+    wanted, offered = (own[dim].values.tolist() for own in (like, saved))
+    places = set(offered)
+    known = [name for name in wanted if name in places] if not unnamed else []
+    if not known or (placed := onto(like.sel({dim: known}), saved)) is None:
+        return None
+    if not cut and (absent := sorted(set(offered) - set(wanted))):
+        notices.warn(f"calibration: the inputs lack {listing(absent)}, which {source} has.")
+    if not (new := sorted(set(wanted) - set(offered))):
+        return placed
+    notices.warn(f"calibration: {source} has no fit for {listing(new)}, so their results are NaN.")
+    flags = {name: SHORT_RECORD for name in placed.data_vars if "flag_masks" in placed[name].attrs}
+    return placed.reindex({dim: wanted}, fill_value=flags)
 
 
 def baseline_of(calibration: Calibration, like: xr.DataArray, cut: bool = False) -> Baseline:
@@ -90,7 +111,9 @@ def baseline_of(calibration: Calibration, like: xr.DataArray, cut: bool = False)
         raise InputError(
             f"calibration: {source} holds no fitted parameters. Give a calibration.nc from a run."
         )
-    placed = onto(like, saved[fitted], exactly=not cut)
+    placed = _at_stations(saved[fitted], like, source, cut)
+    if placed is None:
+        placed = onto(like, saved[fitted], exactly=not cut)
     smallest = min((saved[name] for name in fitted), key=lambda variable: variable.ndim)
     if placed is None or not set(smallest.dims) <= set(like.dims):
         raise InputError(

@@ -1,78 +1,84 @@
-"""A study from the arguments of a public function."""
+"""A product as a function: from the caller's arrays to its Dataset."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import xarray as xr
-from dask.system import CPU_COUNT
 
 from drought_grid.core import space
 from drought_grid.core.errors import InputError
 from drought_grid.core.options import Options
-from drought_grid.core.timeline import Step, Timeline
-from drought_grid.engine.analysis import Study
+from drought_grid.core.quantities import QUANTITIES
+from drought_grid.core.timeline import Timeline
+from drought_grid.engine.analysis import Analysis
 from drought_grid.engine.baseline import Calibration, baseline_of
-from drought_grid.inputs.opening import understand
-from drought_grid.inputs.prepare.align import align, onto, share_months, with_latitude
-from drought_grid.inputs.prepare.cleaning import was_negative
-from drought_grid.inputs.prepare.gaps import to_monthly
-from drought_grid.inputs.prepare.soil import understand_awc
+from drought_grid.engine.calibration import Calibrator
+from drought_grid.engine.metadata import datasets_of
+from drought_grid.engine.product import product, requirements
+from drought_grid.engine.review import counts_of, review
+from drought_grid.inputs.opening import open_array
+from drought_grid.inputs.prepare.align import onto
+from drought_grid.inputs.prepare.soil import given_awc
+from drought_grid.inputs.prepare.weather import Weather, frame_of, prepare
 
 Data = xr.DataArray | xr.Dataset
 Latitude = float | Mapping[str, float] | xr.DataArray | None
 
 
-def frame_of(cubes: Iterable[xr.DataArray]) -> xr.DataArray:
-    """The cube with every dimension, marked as synthetic if any is."""
-    cubes = list(cubes)
-    frame = max(cubes, key=lambda cube: cube.ndim)
-    marks = [cube.attrs["synthetic"] for cube in cubes if "synthetic" in cube.attrs]
-    return frame.assign_attrs(synthetic=marks[0]) if marks else frame
-
-
-def negative_cells(precipitation: xr.DataArray) -> xr.Variable:
-    negative: xr.Variable = was_negative(precipitation.variable).any("time")
-    return negative
-
-
-def rain_behind(frame: xr.DataArray, precipitation: Data, what: str) -> xr.DataArray:
-    """Monthly precipitation on the cells of an earlier result, whose months it must cover."""
-    given = to_monthly(understand(precipitation, "precipitation"), "precipitation")
-    rain, covered, wanted = onto(frame, given), Timeline.of(given), Timeline.of(frame)
-    short = covered.first > wanted.first or covered.last < wanted.last
-    if rain is None or short or rain.ndim > frame.ndim:
-        raise InputError(
-            f"precipitation ({space.describe(given)}; {covered.span()}) does not cover {what}"
-            f" ({space.describe(frame)}; {wanted.span()}). Pass the data that it was made from."
-        )
-    return rain
-
-
-def study_of(
-    inputs: Mapping[str, Data | None],
-    options: Iterable[Options],
-    *,
-    calibration: Calibration = None,
-    awc: Any = None,
-    latitude: Latitude = None,
-    step: Step = "monthly",
-) -> Study:
-    cubes = {kind: understand(data, kind) for kind, data in inputs.items() if data is not None}
-    if not cubes:
+def weather_of(inputs: Mapping[str, Any], latitude: Latitude = None) -> Weather:
+    """From a function's arguments, by the kind of input. Those that are None are not given."""
+    given = {kind: data for kind, data in inputs.items() if data is not None}
+    series = {k: open_array(data, k) for k, data in given.items() if QUANTITIES[k].timed}
+    if not series:
         raise InputError(f"No data were given. Pass {next(iter(inputs))} as a DataArray.")
-    if latitude is not None:
-        cubes = {kind: with_latitude(cube, latitude) for kind, cube in cubes.items()}
-    cubes = align(cubes)
-    negative = negative_cells(cubes["precipitation"]) if "precipitation" in cubes else None
-    if step == "monthly":
-        cubes = share_months({kind: to_monthly(cube, kind) for kind, cube in cubes.items()})
-    frame = frame_of(cubes.values())
-    return Study(
-        frame,
-        {(kind, Timeline.of(cube).step): cube for kind, cube in cubes.items()},
-        list(options),
-        baseline_of(calibration, frame),
-        None if awc is None else understand_awc(awc, frame),
-        negative,
-        threads=CPU_COUNT,
-    )
+    maps = {kind: given_awc(data) for kind, data in given.items() if kind not in series}
+    return prepare(series, maps, latitude=latitude)
+
+
+def weather_behind(earlier: xr.DataArray, inputs: Mapping[str, Any], what: str) -> Weather:
+    """The same, on the cells of an earlier result, whose months the inputs must cover."""
+    weather, wanted, series = weather_of(inputs), Timeline.of(earlier), {}
+    for kind, cube in weather.series.items():
+        placed, covered = onto(earlier, cube), weather.months
+        short = covered is None or covered.first > wanted.first or covered.last < wanted.last
+        if placed is None or short or placed.ndim > earlier.ndim:
+            raise InputError(
+                f"{kind} ({space.describe(cube)}; {Timeline.of(cube).span()}) does not cover {what}"
+                f" ({space.describe(earlier)}; {wanted.span()}). Pass the data that it was made"
+                " from."
+            )
+        series[kind] = placed
+    return replace(weather, frame=frame_of([earlier]), series=series, negative=None)
+
+
+def analysis_of(
+    name: str, options: Mapping[str, Options], weather: Weather, calibration: Calibration = None
+) -> Analysis:
+    """For the product `name`. `options` holds its own, and maybe those of products it needs."""
+    needed = requirements(name, options, {*weather.series, *weather.maps})
+    baseline = baseline_of(calibration, weather.frame)
+    return Analysis(weather, needed.options, Calibrator(baseline), threaded=True)
+
+
+def result_of(name: str, analysis: Analysis) -> xr.Dataset:
+    declared, weather = product(name), analysis.weather
+    result, sums = datasets_of(analysis, name, declared.compute(analysis))
+    for kind in (*weather.series, *weather.maps):
+        weather.warn_of_changes(kind)
+    whole = declared.finish(result, sums) if declared.finish else result
+    if all(variable.chunks is None for variable in whole.variables.values()):
+        review(name, whole, sums, counts_of(whole, sums))
+    return whole
+
+
+def call(
+    name: str,
+    options: Options,
+    inputs: Mapping[str, Any],
+    calibration: Calibration = None,
+    latitude: Latitude = None,
+) -> xr.Dataset:
+    """All that most products' functions have to do."""
+    weather = weather_of(inputs, latitude)
+    return result_of(name, analysis_of(name, {name: options}, weather, calibration))

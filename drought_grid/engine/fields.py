@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -13,7 +13,7 @@ from drought_grid.core.timeline import Timeline
 from drought_grid.engine.ufunc import Variables
 
 # Axis -> units and long name. `day` is singular because xarray turns `days` into time spans.
-AXES = {
+COMMON_AXES = {
     "day_of_year": ("1", "day of the year, without 29 February"),
     "drought_class": ("1", "drought class, from wettest to driest"),
     "duration": ("month", "duration of the drought"),
@@ -43,6 +43,9 @@ STATUS_ATTRS = {
 # What is known when a fit is made, and so is saved with it.
 FIT_BITS = sum(status.BITS.values()) & ~(status.NO_DATA | status.HAS_GAPS)
 
+# Odds in the IPCC's classes, of something wanted or feared; p-values; and more as better.
+Colours = Literal["good_odds", "bad_odds", "p_value", "blues"]
+
 
 class Field(NamedTuple):
     dims: str  # those before space, separated by blanks
@@ -50,11 +53,13 @@ class Field(NamedTuple):
     long_name: str
     attrs: Mapping[str, Any] = {}
     dtype: str = "float32"
+    colours: Colours | None = None  # of its maps, where its classes or flags do not settle them
 
     @property
     def described(self) -> dict[str, Any]:
         units = {"units": self.units} if self.units else {}
-        return {"long_name": self.long_name, **units, **self.attrs}
+        colours = {"colours": self.colours} if self.colours else {}
+        return {"long_name": self.long_name, **units, **colours, **self.attrs}
 
 
 Fields = dict[str, Field]
@@ -86,17 +91,18 @@ def dates(timeline: Timeline, long_name: str) -> tuple[Field, Array]:
     return field, np.append(numbers, np.nan)
 
 
+def axis(name: str, values: Iterable[Any], units: str, long_name: str) -> Variables:
+    """A coordinate. Whole numbers become integers, so that they label and select cleanly."""
+    array = np.asarray(list(values))
+    if array.dtype.kind in "if" and np.all(array % 1 == 0):
+        array = array.astype(np.int32)
+    described = Field("", "" if array.dtype.kind == "U" else units, long_name).described
+    return {name: xr.Variable(name, array, described)}
+
+
 def axes(**values: Any) -> Variables:
-    """Coordinates by name. Whole numbers become integers, so that they label and select cleanly."""
-    coords = {}
-    for name, given in values.items():
-        array = np.asarray(list(given))
-        if array.dtype.kind in "if" and np.all(array % 1 == 0):
-            array = array.astype(np.int32)
-        units, long_name = AXES[name]
-        units = "" if array.dtype.kind == "U" else units
-        coords[name] = xr.Variable(name, array, Field("", units, long_name).described)
-    return coords
+    """Coordinates from COMMON_AXES, by name."""
+    return {name: axis(name, own, *COMMON_AXES[name])[name] for name, own in values.items()}
 
 
 MONTHS = axes(month=range(1, 13))

@@ -32,8 +32,9 @@ def _within(low: float, high: float, unit: str, above: bool = False) -> AfterVal
     return AfterValidator(check)
 
 
+LONGEST_SCALE = 120
 Listed = BeforeValidator(_numbers)
-Scales = Annotated[list[int], Listed, _within(1, 120, " months")]
+Scales = Annotated[list[int], Listed, _within(1, LONGEST_SCALE, " months")]
 Horizons = Annotated[list[int], Listed, _within(1, 24, " months")]
 StartIndices = Annotated[list[float], Listed, _within(-20, 0, "")]
 ReturnPeriods = Annotated[list[float], Listed, _within(1, 10_000, " years", above=True)]

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable, Hashable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
+import dask.threaded
 import numpy as np
 import xarray as xr
 
@@ -13,7 +14,7 @@ from drought_grid.core.arrays import Array, Cells
 from drought_grid.core.status import HAS_GAPS, NO_DATA
 
 Variables = dict[str, xr.Variable]
-Layout = dict[str, tuple[dict[str, int], np.dtype[Any]]]  # output -> own dimensions, type
+Shapes = dict[str, tuple[dict[str, int], np.dtype[Any]]]  # output -> own dimensions, type
 
 # A kernel gets few enough cells to stay in the cache, and enough to repay NumPy's overhead.
 VALUES_PER_CALL = 120_000
@@ -40,8 +41,8 @@ class _Block:
     kernel: Callable[..., Cells]
     ranks: dict[str, int]  # input -> how many dimensions of its own it has
     series: tuple[str, ...]
-    layout: Layout
-    threads: int
+    shapes: Shapes
+    threaded: bool
 
     def __call__(self, *arrays: Array) -> tuple[Array, ...]:
         given = dict(zip(self.ranks, map(np.asarray, arrays), strict=True))
@@ -55,13 +56,13 @@ class _Block:
         # Space is last in memory, as it is in the results.
         outputs = {
             name: np.moveaxis(np.empty((*sizes.values(), count), dtype), -1, 0)
-            for name, (sizes, dtype) in self.layout.items()
+            for name, (sizes, dtype) in self.shapes.items()
         }
         step = max(VALUES_PER_CALL // max(math.prod(shape) for shape in own.values()), LEAST_CELLS)
         parts = [slice(start, start + step) for start in range(0, count, step)]
-        if self.threads > 1 and len(parts) > 1:
-            with ThreadPoolExecutor(self.threads) as pool:
-                list(pool.map(lambda part: self._fill(rows, outputs, part), parts))
+        if self.threaded and len(parts) > 1:
+            tasks = {f"cells-{p.start}": (partial(self._fill, rows, outputs, p),) for p in parts}
+            dask.threaded.get(tasks, list(tasks))
         else:
             for part in parts:
                 self._fill(rows, outputs, part)
@@ -112,16 +113,16 @@ def map_cells(
     kernel: Callable[..., Cells],
     series: Mapping[str, xr.Variable],
     others: Mapping[str, xr.Variable],
-    layout: Layout,
+    shapes: Shapes,
     cell_dims: tuple[Hashable, ...],
-    threads: int = 1,
+    threaded: bool = False,
 ) -> Variables:
     """Apply `kernel`, which takes and returns arrays by name whose first axis is the cell.
 
     A cell in which one of the `series` is all missing is skipped. `status` is always returned.
     """
     inputs = {**series, **others}
-    layout = {**layout, "status": ({}, np.dtype("int16"))}
+    shapes = {**shapes, "status": ({}, np.dtype("int16"))}
     dims = [dim for dim in cell_dims if any(dim in variable.dims for variable in inputs.values())]
     lazy = any(variable.chunks is not None for variable in inputs.values())
     chunks = _chunks(inputs, dims) if lazy else {}
@@ -135,20 +136,20 @@ def map_cells(
         renamed = [dim if dim in dims else f"{name} {dim}" for dim in variable.dims]
         arguments.append(xr.Variable(renamed, variable.data))
         own_dims.append([dim for dim in renamed if dim not in dims])
-    sizes = {f"{n} {d} out": size for n, (own, _) in layout.items() for d, size in own.items()}
+    sizes = {f"{n} {d} out": size for n, (own, _) in shapes.items() for d, size in own.items()}
     ranks = {name: len(own) for name, own in zip(inputs, own_dims, strict=True)}
     results = xr.apply_ufunc(
-        _Block(kernel, ranks, tuple(series), layout, 1 if lazy else threads),
+        _Block(kernel, ranks, tuple(series), shapes, threaded and not lazy),
         *arguments,
         input_core_dims=own_dims,
-        output_core_dims=[[f"{n} {dim} out" for dim in own] for n, (own, _) in layout.items()],
+        output_core_dims=[[f"{n} {dim} out" for dim in own] for n, (own, _) in shapes.items()],
         dask="parallelized",
         dask_gufunc_kwargs={
             "output_sizes": sizes,
-            "meta": tuple(np.empty((0,) * len(dims), dtype) for _, dtype in layout.values()),
+            "meta": tuple(np.empty((0,) * len(dims), dtype) for _, dtype in shapes.values()),
         },
     )
     return {
         name: xr.Variable((*result.dims[: len(dims)], *own), result.data).transpose(*own, *dims)
-        for (name, (own, _)), result in zip(layout.items(), results, strict=True)
+        for (name, (own, _)), result in zip(shapes.items(), results, strict=True)
     }

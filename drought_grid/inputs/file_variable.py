@@ -16,12 +16,12 @@ class Stamps(NamedTuple):
 
 
 @dataclass
-class Piece:
+class FileVariable:
     origin: str
     variable: str
     units: str
     data: xr.Variable  # in the file's own order, under our dimension names
     frame: xr.DataArray  # the dimensions after time, in order, with their coordinates
     stamps: Stamps | None = None
-    provisional: bool = False  # other pieces win where they have a value
+    provisional: bool = False  # other parts win where they have a value
     close: Callable[[], None] | None = None

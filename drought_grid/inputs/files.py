@@ -3,6 +3,7 @@
 import atexit
 import glob
 import gzip
+import io
 import os
 import shutil
 import tempfile
@@ -11,33 +12,17 @@ import zlib
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO
 
 from drought_grid.core.errors import InputError
+from drought_grid.inputs.readers import DataFile, Reader, reader_of
 
-SIGNATURES = {
-    b"CDF": "netcdf",
-    b"\x89HDF": "netcdf",
-    b"II*\0": "geotiff",
-    b"MM\0*": "geotiff",
-    b"II+\0": "geotiff",
-    b"MM\0+": "geotiff",
-    b"\x1f\x8b": "gzip",
-    b"PK\3\4": "zip",
-    b"\xd0\xcf\x11\xe0": "excel",
-    b"GRIB": "grib",
-}
+ARCHIVES = {b"\x1f\x8b": "gzip", b"PK\3\4": "zip"}
+HEAD_BYTES = 8192
 BINARY_SUFFIXES = {".nc", ".nc4", ".cdf", ".h5", ".hdf5", ".tif", ".tiff", ".gz", ".zip", ".xlsx"}
 SIDECARS = (".aux.xml", ".qml", ".ovr", ".tfw", ".prj", ".md5", ".pdf", ".png", ".json", ".md")
 CELL_TABLE = "predtandfilagrid.dat"
 MAX_NESTING = 3
-
-
-class DataFile(NamedTuple):
-    path: Path
-    format: str
-    origin: str  # its name in messages
-    source: Path  # the file that the user has, which may be an archive
 
 
 def expand(patterns: list[str], folder: Path, key: str) -> list[Path]:
@@ -65,30 +50,35 @@ def expand(patterns: list[str], folder: Path, key: str) -> list[Path]:
     return list(dict.fromkeys(Path(os.path.abspath(path)) for path in found))
 
 
-def format_of(path: Path, origin: str) -> str:
-    if path.is_dir():
-        if (path / "zarr.json").exists() or (path / ".zgroup").exists():
-            return "zarr"
-        raise InputError(f"{origin} is a folder. Name its files, as in {path.name}/*.nc.")
+def file_states(path: Path) -> list[tuple[str, int, int, int]]:
+    """What changes when a file, or anything in a store, does."""
+    files = sorted(path.rglob("*")) if path.is_dir() else [path]
+    return [(str(f), (s := f.stat()).st_size, s.st_mtime_ns, s.st_ctime_ns) for f in files]
+
+
+def format_of(path: Path, origin: str) -> Reader | str:
+    """The file's reader, or the kind of archive that it is."""
     try:
-        with path.open("rb") as stream:
-            head = stream.read(1024)
+        with io.BytesIO() if path.is_dir() else path.open("rb") as stream:
+            head = stream.read(HEAD_BYTES)
     except OSError as error:
         raise InputError(f"{origin} cannot be read: {error.strerror}.") from None
-    found = next((name for magic, name in SIGNATURES.items() if head.startswith(magic)), None)
-    if found == "grib":
-        raise InputError(f"{origin} is a GRIB file. Download or convert it as NetCDF.")
-    if found == "zip" and path.suffix.lower() in (".xlsx", ".xlsm"):
-        return "excel"
-    if found or head[512:516] == b"\x89HDF":
-        return found or "netcdf"
+    reader = reader_of(path, head)
+    if reader and not reader.last_resort:
+        return reader
+    if path.is_dir():
+        raise InputError(f"{origin} is a folder. Name its files, as in {path.name}/*.nc.")
+    if archive := next((name for magic, name in ARCHIVES.items() if head.startswith(magic)), None):
+        return archive
     if not head:
         raise InputError(f"{origin} is empty. Download or save it again.")
+    if head.startswith(b"GRIB"):
+        raise InputError(f"{origin} is a GRIB file. Download or convert it as NetCDF.")
     if head.lstrip().lower().startswith((b"<!doctype", b"<html", b"<?xml")):
         raise InputError(f"{origin} is a web page (HTML), not data. Download the file again.")
-    if path.suffix.lower() in BINARY_SUFFIXES:
+    if reader is None or path.suffix.lower() in BINARY_SUFFIXES:
         raise InputError(f"{origin} is not a {path.suffix} file inside. Download it again.")
-    return "carpatclim" if path.suffix.lower() == ".ser" else "table"
+    return reader
 
 
 @cache
@@ -126,7 +116,7 @@ class Unpacker:
 
     def _within(self, path: Path, origin: str, source: Path, depth: int) -> Iterator[DataFile]:
         found = format_of(path, origin)
-        if found not in ("gzip", "zip"):
+        if not isinstance(found, str):
             yield DataFile(path, found, origin, source)
             return
         if depth == MAX_NESTING:

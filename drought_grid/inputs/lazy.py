@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 from xarray.backends import BackendArray
-from xarray.core import indexing
 
+from drought_grid.core import compat
 from drought_grid.core.arrays import Array
 
 
@@ -18,11 +18,10 @@ class LazyArray(BackendArray):
         raise NotImplementedError
 
     def wrapped(self) -> Any:
-        return indexing.LazilyIndexedArray(self)
+        return compat.lazily_indexed(self)
 
     def __getitem__(self, key: Any) -> Any:
-        support = indexing.IndexingSupport.OUTER
-        return indexing.explicit_indexing_adapter(key, self.shape, support, self._select)
+        return compat.outer_selection(key, self.shape, self._select)
 
     def _select(self, key: tuple[Any, ...]) -> Array:
         positions = [np.arange(size)[part] for size, part in zip(self.shape, key, strict=True)]

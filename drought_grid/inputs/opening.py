@@ -3,58 +3,53 @@
 import os
 from collections import Counter
 from collections.abc import Sequence
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from dask.base import tokenize
 
-from drought_grid.core import notices
 from drought_grid.core.errors import ConfigError, InputError
+from drought_grid.core.quantities import QUANTITIES
+from drought_grid.core.space import WGS84
+from drought_grid.core.timeline import Timeline
 from drought_grid.inputs import names
-from drought_grid.inputs.cf import variables as labelled
-from drought_grid.inputs.file_variable import Piece
-from drought_grid.inputs.files import DataFile, Unpacker, expand
+from drought_grid.inputs.cf import variables as cf
+from drought_grid.inputs.file_variable import FileVariable
+from drought_grid.inputs.files import Unpacker, expand, file_states
 from drought_grid.inputs.options import Reading
-from drought_grid.inputs.prepare.assembly import Cube, assemble
-from drought_grid.inputs.prepare.cleaning import warn_of
-from drought_grid.inputs.prepare.gaps import fill_gaps
+from drought_grid.inputs.prepare.assembly import assemble
+from drought_grid.inputs.prepare.cleaning import clean_values, warn_of
+from drought_grid.inputs.prepare.soil import soil_map
+from drought_grid.inputs.prepare.weather import WAS_NEGATIVE, prepare
+from drought_grid.inputs.readers import DataFile
 
 PathLike = str | os.PathLike[str]
-# File format -> the module that opens it, imported on first use.
-READERS = {
-    "netcdf": "cf.variables",
-    "zarr": "cf.variables",
-    "geotiff": "formats.raster",
-    "carpatclim": "providers.carpatclim",
-}
 VALUES_PER_CHUNK = 16_000_000
+VALUES_SAMPLED = 2_000_000
 
 
-def open_pieces(files: list[DataFile], kind: str, spec: Reading, crs: str | None) -> list[Piece]:
-    """Files without the variable are passed over, as long as some have it."""
-    if all(file.format not in READERS for file in files):
-        from drought_grid.inputs.stations import tables
+def open_variables(
+    files: list[DataFile], kind: str, spec: Reading, crs: str | None
+) -> list[FileVariable]:
+    tables = [file for file in files if file.reader.stations]
+    if 0 < len(tables) < len(files):
+        raise InputError(f"{tables[0].origin} is a table among gridded files. Narrow the path.")
+    parts = []
+    for opener in dict.fromkeys(file.reader.open for file in files):
+        parts += opener([file for file in files if file.reader.open is opener], kind, spec, crs)
+    named = [part for part in parts if names.by_name(part.variable) == kind]
+    return named if named and not spec.variable and not tables else parts
 
-        return tables.open_pieces(files, kind, spec)
-    pieces: list[Piece] = []
-    lacking: dict[str, InputError] = {}
-    for file in files:
-        if file.format not in READERS:
-            raise InputError(f"{file.origin} is a table among gridded files. Narrow the path.")
-        reader = import_module(f"drought_grid.inputs.{READERS[file.format]}")
-        try:
-            pieces += reader.open_pieces(file, kind, spec, crs)
-        except labelled.AbsentVariableError as error:
-            lacking[file.origin] = error
-    if not pieces:
-        raise next(iter(lacking.values()))
-    if lacking:
-        notices.note(f"{kind}: not in {names.listing(lacking, 3)}, passed over")
-    if any(names.by_name(piece.variable) == kind for piece in pieces) and not spec.variable:
-        pieces = [piece for piece in pieces if names.by_name(piece.variable) == kind]
-    return pieces
+
+def open_files(files: list[DataFile], kind: str, spec: Reading, crs: str | None) -> xr.DataArray:
+    """One input, unread."""
+    return _joined(open_variables(files, kind, spec, crs), kind, spec)
+
+
+def _joined(parts: list[FileVariable], kind: str, spec: Reading) -> xr.DataArray:
+    return assemble(parts, kind, spec) if QUANTITIES[kind].timed else soil_map(parts, spec)
 
 
 def with_frame(cube: xr.DataArray) -> xr.DataArray:
@@ -66,60 +61,59 @@ def with_frame(cube: xr.DataArray) -> xr.DataArray:
         scalars = [name for name in ("lat", "lon") if name in cube.coords]
         return cube.assign_coords({n: cube[n].variable.set_dims("station") for n in scalars})
     if placed and cube.dims[-1] in ("lat", "lon") and cube["lat"].ndim + cube["lon"].ndim == 1:
-        from drought_grid.core.space import WGS84
-
         cube = cube.expand_dims("lat" if cube["lon"].ndim else "lon").transpose(..., "lat", "lon")
         return cube.assign_coords(crs=xr.Variable((), np.int32(0), WGS84))
     return cube
 
 
-def _array_pieces(
+def _array_variables(
     source: xr.DataArray | xr.Dataset, kind: str, spec: Reading, crs: str | None
-) -> list[Piece]:
+) -> list[FileVariable]:
     if isinstance(source, xr.DataArray):
-        return labelled.pieces_of(source, None, kind, spec, crs, f"The {kind} array")
+        return cf.variables_of(source, None, kind, spec, crs, f"The {kind} array")
     if not isinstance(source, xr.Dataset):
         raise InputError(
             f"{kind} must be an xarray DataArray with a time axis and a `units` attribute, and not"
             f" {type(source).__name__}. To open a file, use drought_grid.read."
         )
-    data = source[labelled.choose_variable(source, kind, spec, "The dataset")]
-    return labelled.pieces_of(data, source, kind, spec, crs, "The dataset")
+    data = source[cf.choose_variable(source, kind, spec, "The dataset")]
+    return cf.variables_of(data, source, kind, spec, crs, "The dataset")
 
 
-def understand(source: xr.DataArray | xr.Dataset, kind: str) -> xr.DataArray:
-    """An array as the pipeline would read it. Dask input stays lazy; other input is loaded."""
-    return _loaded(assemble(_array_pieces(source, kind, Reading(), None), kind, Reading()), kind)
+def open_array(source: xr.DataArray | xr.Dataset, kind: str) -> xr.DataArray:
+    """An array as a run would open its file."""
+    cube = _joined(_array_variables(source, kind, Reading(), None), kind, Reading())
+    return _with_earlier_negatives(cube, source)
 
 
-def _loaded(cube: Cube, kind: str) -> xr.DataArray:
-    if cube.data.chunks is not None:
-        return cube.data
-    data = cube.data.copy(deep=False, data=cube.data.values)
-    warn_of(kind, cube.tally)
-    return data
+def _with_earlier_negatives(cube: xr.DataArray, source: Any) -> xr.DataArray:
+    marks = getattr(source, "coords", {}).get(WAS_NEGATIVE)
+    if cube.name != "precipitation" or marks is None or marks.sizes != cube.sizes:
+        return cube
+    return cube.assign_coords({WAS_NEGATIVE: marks.variable.astype(bool)})
 
 
-def _chunked(cube: Cube, kind: str) -> xr.DataArray:
+def _chunked(cube: xr.DataArray, token: str) -> xr.DataArray:
     """Dask chunks that follow those of the files, so that each is decompressed once."""
-    import uuid
+    stored, per_step = cube.encoding["preferred_chunks"], max(cube[0].size, 1)
+    least = min(stored.get("time", 1), cube.sizes["time"])
+    chunks = {"time": max(VALUES_PER_CHUNK // per_step // least, 1) * least}
+    if cube.ndim > 1 and chunks["time"] * per_step > VALUES_PER_CHUNK:
+        dim = str(cube.dims[1])
+        rows = VALUES_PER_CHUNK * cube.shape[1] // (chunks["time"] * per_step)
+        chunks[dim] = max(rows // stored.get(dim, 1), 1) * stored.get(dim, 1)
+    return cube.copy(deep=False, data=cube.variable.chunk(chunks, name=f"read-{token}").data)
 
-    data = cube.data
-    stored = min(cube.stored_chunks.get("time", 1), data.sizes["time"])
-    steps = max(VALUES_PER_CHUNK // max(data[0].size, 1) // stored, 1) * stored
-    chunks = {"time": steps}
-    if data.ndim > 1 and steps * data[0].size > VALUES_PER_CHUNK:
-        dim = str(data.dims[1])
-        rows = cube.stored_chunks.get(dim, 1)
-        chunks[dim] = (
-            max(VALUES_PER_CHUNK * data.shape[1] // (steps * data[0].size) // rows, 1) * rows
-        )
-    # Read a little now, so that markers and negative values are reported.
-    data[: max(100_000 // max(data[0].size, 1), 1), *[slice(0, 300)] * (data.ndim - 1)].compute()
-    warn_of(kind, Counter(cube.tally), "at least ")
-    return data.copy(
-        deep=False, data=data.variable.chunk(chunks, name=f"read-{uuid.uuid4().hex}").data
-    )
+
+def _warn_of_sample(cube: xr.DataArray, kind: str) -> bool:
+    """Report the markers and negative values in a little of a file; and whether any is negative."""
+    tally: Counter[str] = Counter()
+    sample = cube
+    if cube.size > VALUES_SAMPLED:
+        sample = cube[: max(100_000 // cube[0].size, 1), *[slice(0, 300)] * (cube.ndim - 1)]
+    clean_values(sample.variable.copy(deep=False).values, kind, Timeline.of(cube).step, tally)
+    warn_of(kind, tally, "" if sample is cube else "at least ")
+    return tally["negative"] > 0
 
 
 def read(
@@ -138,26 +132,24 @@ def read(
     `options` are the keys of an input's long form, such as `variable`, `units`, `date` and `fill`.
     Daily data stay daily.
     """
-    if kind not in names.QUANTITIES:
-        raise ConfigError(
-            f"'{kind}' is no kind of input. Valid values: {', '.join(names.QUANTITIES)}."
-        )
+    if kind not in QUANTITIES:
+        raise ConfigError(f"'{kind}' is no kind of input. Valid values: {', '.join(QUANTITIES)}.")
     spec = Reading.checked(**options)
     if isinstance(source, xr.DataArray | xr.Dataset):
-        pieces = _array_pieces(source, kind, spec, crs)
+        cube = _joined(_array_variables(source, kind, spec, crs), kind, spec)
+        cube, token = _with_earlier_negatives(cube, source), None
     else:
-        paths: Any = [source] if isinstance(source, str | os.PathLike) else source
-        files = Unpacker().files(expand([os.fspath(path) for path in paths], Path(), kind))
-        pieces = open_pieces(files, kind, spec, crs)
-    if kind == "awc":
-        from drought_grid.inputs.prepare.soil import soil_map
-
-        return soil_map(pieces, spec)
-    cube = assemble(pieces, kind, spec)
-    in_memory = isinstance(source, xr.DataArray | xr.Dataset)
-    data = _loaded(cube, kind) if in_memory else _chunked(cube, kind)
-    if latitude is not None:
-        from drought_grid.inputs.prepare.align import with_latitude
-
-        data = with_latitude(data, latitude)
-    return fill_gaps(data, kind) if spec.fill else data
+        given: Any = [source] if isinstance(source, str | os.PathLike) else source
+        paths = expand([os.fspath(path) for path in given], Path(), kind)
+        cube = open_files(Unpacker().files(paths), kind, spec, crs)
+        token = tokenize([file_states(path) for path in paths], kind, spec.model_dump(), crs)
+    if not QUANTITIES[kind].timed:
+        return cube
+    negative = token is not None and _warn_of_sample(cube, kind)
+    cube = cube if token is None else _chunked(cube, token)
+    weather = prepare({kind: cube}, latitude=latitude, filled=[kind] if spec.fill else [])
+    cleaned = weather.cube(kind, Timeline.of(cube).step)
+    weather.warn_of_changes(kind)
+    if kind == "precipitation" and (negative or weather.tallies[kind]["negative"]):
+        return cleaned.assign_coords({WAS_NEGATIVE: (cube.dims, cube.data < 0)})
+    return _with_earlier_negatives(cleaned, cube)

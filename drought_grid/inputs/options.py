@@ -5,10 +5,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from drought_grid.core.classes import IndexKind
 from drought_grid.core.options import Options, as_list
 from drought_grid.core.timeline import CALENDARS, Step
-
-IndexKind = Literal["palmer", "standardized"]
 
 
 def _texts(value: Any) -> Any:
@@ -71,7 +70,7 @@ class Reading(Options):
         return str(name) if isinstance(name, int) else name
 
 
-class Source(Reading):
+class InputFiles(Reading):
     """A path, a glob or a list of them; or a mapping with `path` and what overrides the files."""
 
     path: Texts = Field(description="A path, a glob or a list, relative to the config.")

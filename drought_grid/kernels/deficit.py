@@ -3,11 +3,12 @@
 import numpy as np
 
 from drought_grid.core.arrays import Array
+from drought_grid.core.classes import CLASSES
 from drought_grid.core.status import MIN_SAMPLE
 from drought_grid.kernels.spi import total_at
 from drought_grid.kernels.totals import by_calendar_month
 
-CLASS_BOUNDS = np.array([0.0, -1.0, -1.5, -2.0])
+CLASS_BOUNDS = np.array([0.0, *CLASSES["standardized"].drought_levels])
 
 
 def cumulative_deficit(

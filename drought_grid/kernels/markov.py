@@ -6,11 +6,11 @@ to), where the month is the one that is left. The all-months chain is the case o
 
 import numpy as np
 
+from drought_grid.core import classes as drought_classes
 from drought_grid.core.arrays import Array
 
 CLASSES = 7
 NORMAL = 3
-BOUNDS = {"palmer": (1.5, 3.0, 4.0), "standardized": (1.0, 1.5, 2.0)}
 # Squaring sums 2^28 cycles, which is the limit to rounding error. Unlike a linear solve, it holds
 # for chains with classes that are never reached or never left.
 SQUARINGS = 28
@@ -18,7 +18,9 @@ SQUARINGS = 28
 
 def classify(index: Array, kind: str) -> Array:
     """A value on a bound goes to the class farther from normal."""
-    distance = sum((np.abs(index) >= bound).astype(np.int8) for bound in BOUNDS[kind])
+    distance = sum(
+        (np.abs(index) >= bound).astype(np.int8) for bound in drought_classes.CLASSES[kind].seven
+    )
     return np.where(np.isnan(index), -1, np.where(index > 0, NORMAL - distance, NORMAL + distance))
 
 

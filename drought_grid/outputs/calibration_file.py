@@ -3,47 +3,54 @@
 import os
 import tempfile
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from drought_grid.core.errors import InputError
-from drought_grid.engine.analysis import Study
+from drought_grid.core.compat import open_netcdf, reading
+from drought_grid.core.errors import ConfigError, InputError
 from drought_grid.engine.baseline import is_fitted
-from drought_grid.engine.calls import Data
-from drought_grid.engine.fields import MONTHS
-from drought_grid.outputs.netcdf import NetcdfWriter
-from drought_grid.outputs.storage import layout_of
-from drought_grid.products.shared import rain_needed as need
-
-TITLE = "Fitted parameters of drought indices"
-SETTINGS = (
-    "calibration_years",
-    "record_start",
-    "record_end",
-    "pet_method",
-    "scpdsi_repair",
-    "spi_zeros",
-    "spi_clip",
-    "spei_clip",
+from drought_grid.engine.calls import (
+    Data,
 )
-HEADER = ("Conventions", "source", "history", "format_version", "synthetic")
+from drought_grid.engine.metadata import CALIBRATION_TITLE, calibration_of
+from drought_grid.engine.product import product_names
+from drought_grid.outputs.chunks import ChunkStore
+from drought_grid.outputs.netcdf import write_netcdf
+from drought_grid.outputs.storage import layout_of
+from drought_grid.products.shared import rain_needed
+
+RECORD = ("calibration_years", "record_start", "record_end")
+HEADER = ("Conventions", "source", "history", "format_version", "space_dimensions", "synthetic")
 
 
-def calibration_of(study: Study) -> xr.Dataset:
-    """What the study has fitted so far."""
-    return study.result(study.fitted, MONTHS, TITLE, "see the result files")
+def settings_of(result: xr.Dataset) -> dict[str, Any]:
+    """The attributes that fits depend on: their years, and options named as PRODUCT_OPTION."""
+    options = tuple(f"{name}_" for name in product_names())
+    return {k: v for k, v in result.attrs.items() if k in RECORD or str(k).startswith(options)}
+
+
+def _refuse_to_overwrite(path: Path) -> None:
+    with suppress(OSError, RuntimeError, ValueError):
+        if path.stat().st_size == 0:
+            return
+        with reading(open_netcdf(path, decode_times=False)) as earlier:
+            if earlier.attrs.get("title", "").endswith(CALIBRATION_TITLE):
+                return
+    raise ConfigError(f"{path} exists and is not a calibration, so it is kept. Give another path.")
 
 
 def _merged(results: Iterable[xr.Dataset]) -> xr.Dataset:
-    parts, attrs = [], {"title": TITLE}
+    parts, attrs = [], {"title": CALIBRATION_TITLE}
     for result in results:
         if not isinstance(result, xr.Dataset) or not any(map(is_fitted, result.values())):
             raise InputError("Pass whole results of pet, scpdsi, pdsi, spi or spei.")
         parts.append(result[[name for name in result.data_vars if is_fitted(result[name])]])
         attrs |= {key: result.attrs[key] for key in HEADER if key in result.attrs}
-        for key in result.attrs.keys() & SETTINGS:
+        for key in settings_of(result):
             if not np.array_equal(attrs.setdefault(key, result.attrs[key]), result.attrs[key]):
                 raise InputError(
                     f"The results differ in {key}: {attrs[key]} and {result.attrs[key]}."
@@ -60,7 +67,7 @@ def save_calibration(
     path: str | os.PathLike[str],
     *results: xr.Dataset,
     precipitation: Data | None = None,
-    horizons: Sequence[int] | int = need.HORIZONS,
+    horizons: Sequence[int] | int = rain_needed.HORIZONS,
 ) -> None:
     """Save the parameters of `results` as a calibration.nc, to be given as `calibration=` later.
 
@@ -69,17 +76,18 @@ def save_calibration(
     """
     if not results:
         raise InputError("Pass the path, and then the results whose parameters are to be saved.")
-    extra = []
+    extra, target = [], Path(path)
+    if target.exists():
+        _refuse_to_overwrite(target)
     for result in results:
         if precipitation is not None and "scpdsi" in result:
-            study = need.study_after(result, precipitation, [], None)
-            need.fit_for_later(study, need.NeedOptions.checked(horizons=horizons).horizons)
-            extra += [calibration_of(study)] if study.fitted else []
-    calibration, target = _merged([*results, *extra]).compute(), Path(path)
+            options = rain_needed.NeedOptions.checked(horizons=horizons)
+            analysis = rain_needed.analysis_after("recovery", options, result, precipitation, None)
+            rain_needed.fit_for_later(analysis, options.horizons)
+            extra += [calibration_of(analysis)] if analysis.calibration.fitted else []
+    calibration = _merged([*results, *extra]).compute()
     with tempfile.TemporaryDirectory(prefix=".drought-grid-", dir=target.parent) as folder:
-        writer = NetcdfWriter(Path(folder, target.name), layout_of(calibration, {}, {}, True))
-        try:
-            writer.write({}, {str(name): v.values for name, v in calibration.data_vars.items()})
-        finally:
-            writer.close()
-        os.replace(writer.path, target)
+        store = ChunkStore(Path(folder, "chunks"), layout_of(calibration, {}, {}, precise=True))
+        store.write({}, {str(name): v.values for name, v in calibration.data_vars.items()})
+        write_netcdf(Path(folder, "calibration.nc"), store)
+        os.replace(Path(folder, "calibration.nc"), target)

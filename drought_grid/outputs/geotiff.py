@@ -1,26 +1,32 @@
-"""GeoTIFFs from a stored result, a few bands at a time, each with its style."""
+"""GeoTIFFs of a result, a few bands at a time, each with its style.
+
+GDAL writes the header, and we add the compressed tiles. That takes a third of the time of
+`rio.to_raster`, which compresses slowly (`python -m benchmarks geotiff`).
+"""
 
 import itertools
+import math
 import re
 from collections.abc import Hashable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from drought_grid.core import space
 from drought_grid.core.arrays import Array
-from drought_grid.core.compat import release
+from drought_grid.core.compat import gdal_errors
 from drought_grid.core.timeline import Timeline
 from drought_grid.outputs import styles
+from drought_grid.outputs.chunks import ChunkStore, byte_planes, deflated
 from drought_grid.outputs.palette import scale_of
 from drought_grid.outputs.raster import Raster
-from drought_grid.outputs.storage import BYTES_PER_SLAB, band_dim
+from drought_grid.outputs.storage import NO_DATE, band_dim
 
-# Type -> nodata, and the predictor that suits it.
-TYPES = {"float32": (np.nan, 3), "uint8": (255, 1), "int16": (-1, 1), "int32": (0, 1)}
-CACHE_MB = 64
+NODATA = {"float32": np.nan, "uint8": 255, "int16": -1, "int32": 0}
+LARGEST_PLAIN_TIFF = 3_500_000_000  # bytes before compression
+PIXELS_AT_ONCE = 250_000  # few enough to stay in the processor's cache
 INHERITED = ("title", "source", "synthetic")
 
 
@@ -67,113 +73,131 @@ def _pixel_type(variable: xr.DataArray) -> str:
     return "uint8" if "flag_values" in variable.attrs else "float32"
 
 
-def _slabs(stack: xr.DataArray, raster: Raster, stored_bands: int) -> Iterator[Array]:
-    dtype = _pixel_type(stack)
-    nodata = TYPES[dtype][0]
-    step = max(BYTES_PER_SLAB // (4 * raster.source.size), 1)
-    step = (
-        min(step, stored_bands) if step < 2 * stored_bands else step // stored_bands * stored_bands
-    )
-    for start in range(0, len(stack), step):
-        values = as_numbers(stack.variable[start : start + step].values)
-        if dtype != "float32":
-            values = np.where(np.isnan(values), nodata, values)
-        yield raster.place(
-            values.astype(dtype).reshape(len(values), -1), nodata, dtype == "float32"
-        )
+class Layer(NamedTuple):
+    """One GeoTIFF."""
+
+    stem: str
+    variable: xr.DataArray  # for its attributes and labels; it may have no cells
+    band: Hashable | None  # the dimension of the bands
+    chosen: dict[Hashable, int]  # the position along the others before space
+
+    @property
+    def labels(self) -> list[str]:
+        if self.band is None:
+            return [str(self.variable.name)]
+        prefix = "" if self.band == "time" else f"{self.band} "
+        return [prefix + label for label in labels_along(self.variable, self.band)]
 
 
-def _profile(raster: Raster, bands: int, dtype: str, threads: int) -> dict[str, Any]:
-    from rasterio import Affine
-
-    height, width = raster.source.shape
-    return {
-        "driver": "GTiff",
-        "height": height,
-        "width": width,
-        "count": bands,
-        "dtype": dtype,
-        "crs": raster.crs,
-        "transform": Affine(raster.pixel[0], 0, raster.west, 0, -raster.pixel[1], raster.north),
-        "nodata": TYPES[dtype][0],
-        "tiled": True,
-        "blockxsize": min(256, (width // 16 + 1) * 16),
-        "blockysize": min(256, (height // 16 + 1) * 16),
-        "interleave": "band",
-        "photometric": "minisblack",
-        "compress": "deflate",
-        "zlevel": 1,
-        "predictor": TYPES[dtype][1],
-        "bigtiff": "if_safer",
-        "num_threads": threads if bands * height * width > 1e6 else 1,
-    }
-
-
-def _write(
-    path: Path,
-    stack: xr.DataArray,
-    labels: list[str],
-    raster: Raster,
-    stored_bands: int,
-    threads: int,
-) -> Array:
-    """Write the file, and return its last band."""
-    import rasterio
-
-    dtype = _pixel_type(stack)
-    units = "YYYYMMDD" if dtype == "int32" else stack.attrs.get("units", "1")
-    tags = {
-        k: " ".join(map(str, np.ravel(v))) for k, v in stack.attrs.items() if k != "grid_mapping"
-    }
-    with rasterio.open(path, "w", **_profile(raster, len(labels), dtype, threads)) as target:
-        target.update_tags(**tags | {"units": units})
-        target.descriptions, target.units = labels, [units] * len(labels)
-        written = 0
-        for slab in _slabs(stack, raster, stored_bands):
-            target.write(slab, list(range(written + 1, written + len(slab) + 1)))
-            written += len(slab)
-    # GDAL does not report a write that fails while the file closes.
-    with rasterio.open(path) as stored:
-        if not np.array_equal(stored.read(written), slab[-1], equal_nan=True):
-            raise OSError(f"{path.name} was not written whole")
-    return np.where(slab[-1] == TYPES[dtype][0], np.nan, slab[-1])
-
-
-def _export(result: xr.Dataset, name: str, raster: Raster, folder: Path, threads: int) -> None:
+def layers_of(result: xr.Dataset, name: str) -> Iterator[Layer]:
     variable, cells = result[name], space.space_dims(result)
     band = band_dim(variable.dims, cells)
     others = [dim for dim in variable.dims if dim != band and dim not in cells]
-    stored_bands = variable.encoding.get("preferred_chunks", {}).get(band, 1)
     variable = variable.assign_attrs({k: result.attrs[k] for k in INHERITED if k in result.attrs})
-    labels = [name] if band is None else labels_along(variable, band)
-    if band not in (None, "time"):
-        labels = [f"{band} {label}" for label in labels]
     for choice in itertools.product(*(enumerate(_name_parts(variable, dim)) for dim in others)):
-        stack = variable.isel({dim: at for dim, (at, _) in zip(others, choice, strict=True)})
-        stack = stack.expand_dims("band") if band is None else stack
-        stem = name + "".join(part for _, part in choice)
-        last = _write(folder / f"{stem}.tif", stack, labels, raster, stored_bands, threads)
-        scale = scale_of(variable, last)
-        styles.write_style(folder / f"{stem}.qml", scale, band=len(labels))
-        if "flag_values" in variable.attrs:
-            styles.write_category_names(folder / f"{stem}.tif.aux.xml", scale, len(labels))
+        chosen = {dim: at for dim, (at, _) in zip(others, choice, strict=True)}
+        yield Layer(name + "".join(part for _, part in choice), variable, band, chosen)
 
 
-def export(
-    result: xr.Dataset, names: Sequence[str], raster: Raster, folder: Path, threads: int = 1
-) -> Iterator[str]:
-    """Write the GeoTIFFs of each variable, and yield its name."""
+def _maps(layer: Layer, store: ChunkStore, raster: Raster) -> Iterator[Array]:
+    """The bands, several at a time, as (band, row, column)."""
+    name, dtype = str(layer.variable.name), _pixel_type(layer.variable)
+    stored = store.layout.variables[name]
+    step = 1 if layer.band is None else stored.chunks[stored.dims.index(str(layer.band))]
+    at_once = max(PIXELS_AT_ONCE // raster.source.size, 1)
+    for first in range(0, len(layer.labels), step):
+        place = {**layer.chosen, layer.band: first}
+        values = store.read(name, tuple(place.get(dim, 0) for dim in stored.dims))
+        if layer.variable.dtype.kind == "M":
+            dates = values.astype("datetime64[D]")
+            values = as_numbers(np.where(values == NO_DATE, np.datetime64("NaT", "D"), dates))
+        if dtype != "float32":
+            values = np.where(np.isnan(values), NODATA[dtype], values).astype(dtype)
+        values = values.reshape(-1, math.prod(values.shape[-len(store.layout.space) :]))
+        for start in range(0, len(values), at_once):
+            yield raster.place(values[start : start + at_once], NODATA[dtype], dtype == "float32")
+
+
+def _tile_shape(raster: Raster) -> tuple[int, int]:
+    """Even parts of up to 256 pixels, in TIFF's multiples of 16, so that little is padding."""
+    rows, columns = (-(-size // (16 * -(-size // 256))) * 16 for size in raster.source.shape)
+    # GDAL takes a tile as wide as the map for a strip.
+    return rows, columns + 16 * (columns == raster.source.shape[1])
+
+
+def _tiles(maps: Array, shape: tuple[int, int]) -> Iterator[bytes]:
+    """Deflated, band by band and row by row. Floats get TIFF's floating-point predictor."""
+    (bands, height, width), (rows, columns) = maps.shape, shape
+    padded = np.zeros(
+        (bands, -(-height // rows) * rows, -(-width // columns) * columns), maps.dtype
+    )
+    padded[:, :height, :width] = maps
+    tiles = padded.reshape(bands, -1, rows, padded.shape[2] // columns, columns).swapaxes(2, 3)
+    if maps.dtype.kind == "f":
+        planes = np.empty((*tiles.shape[:-1], 4, columns), np.uint8)
+        byte_planes(tiles, np.moveaxis(planes, -2, 0)[::-1])
+        lines = planes.reshape(-1, 4 * columns)
+        tiles = np.empty_like(lines)
+        tiles[:, 0] = lines[:, 0]
+        np.subtract(lines[:, 1:], lines[:, :-1], out=tiles[:, 1:])
+    return map(deflated, np.ascontiguousarray(tiles).reshape(-1, rows * tiles.shape[-1]))
+
+
+def _write_header(path: Path, layer: Layer, raster: Raster) -> None:
     import rasterio
-    from rasterio._err import CPLE_BaseError
 
-    for name in names:
-        folder.mkdir(parents=True, exist_ok=True)
-        try:
-            with rasterio.Env(
-                GDAL_CACHEMAX=CACHE_MB * 2**20, GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR"
-            ):
-                _export(result, name, raster, folder, threads)
-        except (rasterio.errors.RasterioError, CPLE_BaseError) as error:
-            raise OSError(f"{name}.tif: {error}") from error
-        release(result)
-        yield name
+    dtype, labels, (height, width) = _pixel_type(layer.variable), layer.labels, raster.source.shape
+    attrs = {k: " ".join(map(str, np.ravel(v))) for k, v in layer.variable.attrs.items()}
+    attrs.pop("grid_mapping", None)
+    units = "YYYYMMDD" if dtype == "int32" else attrs.get("units", "1")
+    profile = {
+        "driver": "GTiff",
+        "height": height,
+        "width": width,
+        "count": len(labels),
+        "dtype": dtype,
+        "crs": raster.crs,
+        "transform": rasterio.Affine(
+            raster.pixel[0], 0, raster.west, 0, -raster.pixel[1], raster.north
+        ),
+        "nodata": NODATA[dtype],
+        "tiled": True,
+        "blockysize": _tile_shape(raster)[0],
+        "blockxsize": _tile_shape(raster)[1],
+        "interleave": "band",
+        "photometric": "minisblack",
+        "compress": "deflate",
+        "predictor": 3 if dtype == "float32" else 1,
+        "bigtiff": "yes" if 4 * len(labels) * height * width > LARGEST_PLAIN_TIFF else "no",
+        "sparse_ok": True,
+    }
+    try:
+        with (
+            rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR"),
+            rasterio.open(path, "w", **profile) as target,
+        ):
+            target.update_tags(**attrs | {"units": units})
+            target.descriptions, target.units = labels, [units] * len(labels)
+    except gdal_errors() as error:
+        raise OSError(f"{path.name}: {error}") from error
+
+
+def write_geotiff(folder: Path, layer: Layer, store: ChunkStore, raster: Raster) -> None:
+    import tifffile
+
+    folder.mkdir(parents=True, exist_ok=True)
+    path = folder / f"{layer.stem}.tif"
+    _write_header(path, layer, raster)
+    sizes = [path.stat().st_size]
+    with path.open("ab") as stream:
+        for maps in _maps(layer, store, raster):
+            sizes += map(stream.write, _tiles(maps, _tile_shape(raster)))
+    with tifffile.TiffFile(path, mode="r+b") as file:
+        tags, number = file.pages.first.tags, "Q" if file.is_bigtiff else "I"
+        tags["TileOffsets"].overwrite(np.cumsum(sizes[:-1]).tolist(), dtype=number)
+        tags["TileByteCounts"].overwrite(sizes[1:], dtype=number)
+    last = np.where(maps[-1] == NODATA[maps.dtype.name], np.nan, maps[-1])
+    scale, bands = scale_of(layer.variable, last), len(layer.labels)
+    styles.write_style(folder / f"{layer.stem}.qml", scale, band=bands)
+    if "flag_values" in layer.variable.attrs:
+        styles.write_category_names(folder / f"{layer.stem}.tif.aux.xml", scale, bands)

@@ -12,6 +12,7 @@ import xarray as xr
 
 from drought_grid.core import status
 from drought_grid.core.arrays import Array
+from drought_grid.core.classes import CLASSES
 
 
 def _hex(text: str) -> list[str]:
@@ -38,10 +39,6 @@ LIKELIHOOD = {
 }
 SPOKEN_UNITS = {"1": "", "degC": "°C", "degC day": "°C·days", "percent": "%"}
 SPOKEN_UNITS |= {"day": "days", "month": "months", "year": "years"}
-INDEX_CLASSES = {
-    "palmer": {0.5: "incipient", 1: "mild", 2: "moderate", 3: "severe", 4: "extreme"},
-    "standardized": {1: "moderate", 1.5: "severe", 2: "extreme"},
-}
 
 
 class Scale(NamedTuple):
@@ -74,7 +71,7 @@ def _ranges(bounds: Sequence[float], units: str = "") -> list[str]:
 
 
 def _index_scale(kind: str) -> Scale:
-    sizes, degrees = list(INDEX_CLASSES[kind]), list(INDEX_CLASSES[kind].values())
+    sizes, degrees = list(CLASSES[kind].degrees.values()), list(CLASSES[kind].degrees)
     bounds = [-size for size in sizes[::-1]] + sizes
     words = [f"{d} drought" for d in degrees[::-1]] + ["near normal"]
     words += [f"{d} wet spell" for d in degrees]
@@ -100,9 +97,9 @@ def _round_bounds(values: Array) -> list[float]:
 
 def scale_of(variable: xr.DataArray, values: Array) -> Scale:
     """The classes of a result's variable. Its `values` set them where no custom does."""
-    name, attrs = str(variable.name), variable.attrs
+    attrs, scheme = variable.attrs, variable.attrs.get("colours")
     values = np.asarray(values[np.isfinite(values)])
-    if attrs.get("index_kind") in INDEX_CLASSES:
+    if attrs.get("index_kind") in CLASSES:
         return _index_scale(attrs["index_kind"])
     if "flag_masks" in attrs:
         codes = [int(code) for code in np.union1d(values, [0, status.NO_DATA])]
@@ -113,15 +110,15 @@ def scale_of(variable: xr.DataArray, values: Array) -> Scale:
         colours = SEVEN[::-1] if "normal" in labels else DISTINCT
         codes = [int(code) for code in attrs["flag_values"]]
         return _categories(codes, labels, MONTH_COLOURS if len(codes) == 12 else colours)
-    if name in ("probability", "drought_probability", "forecast_probability"):
+    if scheme in ("good_odds", "bad_odds"):
         bounds = list(LIKELIHOOD.values())[:-1]
         labels = [f"{w} ({span})" for w, span in zip(LIKELIHOOD, _ranges(bounds), strict=True)]
-        return Scale(bounds, _picked(BLUES if name == "probability" else BROWNS, 7), labels)
+        return Scale(bounds, _picked(BLUES if scheme == "good_odds" else BROWNS, 7), labels)
     if variable.dtype.kind == "M" or "date_format" in attrs:
         years = sorted({int(year) for year in _round_bounds(values // 10_000)})
         labels = [f"before {years[0]}", *(f"from {year}" for year in years)]
         return Scale([year * 1e4 for year in years], _picked(BLUES, len(labels)), labels)
-    bounds = [0.01, 0.05, 0.1] if name.endswith("p_value") else _round_bounds(values)
+    bounds = [0.01, 0.05, 0.1] if scheme == "p_value" else _round_bounds(values)
     units = f" {spoken_units(variable)}".rstrip()
-    colours = BLUES if name.startswith("skill") or name.endswith("p_value") else BROWNS
+    colours = BLUES if scheme in ("blues", "p_value") else BROWNS
     return Scale(bounds, _picked(colours, len(bounds) + 1), _ranges(bounds, units))

@@ -30,6 +30,7 @@ class Stored(NamedTuple):
     dtype: np.dtype[Any]
     fill: Any
     attrs: dict[Hashable, Any]
+    digits: int | None = None  # the significant ones that are kept
 
     def region(self, tile: Tile) -> tuple[slice, ...]:
         return tuple(tile.get(dim, slice(None)) for dim in self.dims)
@@ -41,12 +42,21 @@ class Stored(NamedTuple):
         with np.errstate(over="ignore"):
             narrowed = np.asarray(values, self.dtype)
         overflowed = narrowed is not values and np.isinf(narrowed).any()
-        return np.where(np.isinf(narrowed), self.fill, narrowed) if overflowed else narrowed
+        narrowed = np.where(np.isinf(narrowed), self.fill, narrowed) if overflowed else narrowed
+        return narrowed if self.digits is None else _rounded(narrowed, self.digits)
+
+
+def _rounded(values: Array, digits: int) -> Array:
+    """float32 with the bits beyond some decimal digits rounded away, so that they compress."""
+    spare = max(23 - math.ceil(digits * math.log2(10)), 0)
+    bits = (values.view(np.uint32) + np.uint32(2**spare // 2)) >> spare << spare
+    return np.where(np.isnan(values), values, bits.view(np.float32))
 
 
 class Layout(NamedTuple):
     header: xr.Dataset  # the coordinates, encoded, and the global attributes
     variables: dict[str, Stored]
+    space: tuple[Hashable, ...]  # the dimensions along which tiles differ
 
     @property
     def nbytes(self) -> int:
@@ -94,6 +104,7 @@ def layout_of(
     cells: Mapping[Hashable, xr.Variable],
     tile_shape: Mapping[Hashable, int],
     precise: bool = False,
+    digits: int | None = None,
 ) -> Layout:
     """The layout of `result`, which may be empty of cells, once it has the coordinates `cells`."""
     coords = {name: cells.get(name, coord.variable) for name, coord in result.coords.items()}
@@ -113,5 +124,10 @@ def layout_of(
         if beside := [n for n in beside if set(coords[n].dims) <= set(sizes)]:
             attrs["coordinates"] = " ".join(map(str, beside))
         dims, shape = tuple(map(str, sizes)), tuple(sizes.values())
-        variables[str(name)] = Stored(dims, shape, _chunks(sizes, tile_shape), dtype, fill, attrs)
-    return Layout(header, variables)
+        # Parameters and classes stay exact.
+        measured = dtype == np.float32 and not attrs.keys() & {"role", "flag_values"}
+        kept = digits if measured else None
+        attrs |= {"significant_digits": np.int32(kept)} if kept else {}
+        chunks = _chunks(sizes, tile_shape)
+        variables[str(name)] = Stored(dims, shape, chunks, dtype, fill, attrs, kept)
+    return Layout(header, variables, tuple(tile_shape))

@@ -90,7 +90,7 @@ def point_tables(
     product: str, result: xr.Dataset, points: Points
 ) -> Iterator[tuple[str, pd.DataFrame]]:
     """Blocks of rows by table name. Variables with the same dimensions share a table."""
-    if "status" not in result:
+    if not space.space_dims(result):
         return
     groups: dict[tuple[str, ...], list[str]] = {}
     for name, variable in result.data_vars.items():

@@ -1,117 +1,165 @@
-"""From staged inputs to stored results: hand out the tiles, and write what comes back."""
+"""From the inputs to stored results: stage the slabs, compute the tiles, and sum up."""
 
-from collections import defaultdict
-from contextlib import ExitStack
+import shutil
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from drought_grid.core import notices, space
+from drought_grid.core import notices
 from drought_grid.core.errors import InputError
-from drought_grid.inputs.prepare import soil
-from drought_grid.inputs.prepare.cleaning import warn_of
-from drought_grid.outputs.storage import Tile
-from drought_grid.outputs.tables import Points
-from drought_grid.pipeline.collecting import Collector, Computed
+from drought_grid.engine.baseline import Baseline
+from drought_grid.engine.fields import MONTHS
+from drought_grid.engine.product import product
+from drought_grid.engine.review import Counts, review
+from drought_grid.inputs.prepare.weather import Weather
+from drought_grid.outputs.calibration_file import settings_of
+from drought_grid.outputs.chunks import ChunkStore
+from drought_grid.outputs.zarr_store import ZarrWriter, create_store
 from drought_grid.pipeline.folder import Folder
 from drought_grid.pipeline.plan import Plan
 from drought_grid.pipeline.progress import Monitor
-from drought_grid.pipeline.run_inputs import Sources
-from drought_grid.pipeline.schedulers import Pool
-from drought_grid.pipeline.staging import Findings, Staged, stage
-from drought_grid.pipeline.tiles import (
-    Job,
-    Task,
-    run_tile,
-    tile_shape,
-    tiles_of,
-)
+from drought_grid.pipeline.schedulers import Scheduler, Task
+from drought_grid.pipeline.staging import stage, with_slabs
+from drought_grid.pipeline.tiles import CALIBRATION, Job, run_tile, tile_shape, tiles_of, warm_up
 
 
-def _read_inputs(
-    sources: Sources, staged: dict[str, Staged], memory: int, monitor: Monitor
-) -> dict[str, Findings]:
-    findings = {}
-    with monitor.stage("reading", sum(sources.cubes[kind].size for kind in staged)) as advance:
-        for kind, target in staged.items():
-            findings[kind] = stage(
-                kind, sources.cubes[kind], sources.opened[kind], target, memory, advance
+@dataclass
+class Computed:
+    """A product, or the calibration, in scratch files."""
+
+    chunks: ChunkStore | None
+    zarr: ZarrWriter | None = None
+    counts: Counts = field(default_factory=Counts)
+    event_lists: list[pd.DataFrame] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    empty: str | None = None  # why it has no value at all
+
+    @property
+    def stores(self) -> list[ChunkStore | ZarrWriter]:
+        return [store for store in (self.chunks, self.zarr) if store is not None]
+
+
+def _stores(
+    plan: Plan,
+    products: list[str],
+    fits: xr.Dataset | None,
+    folder: Folder,
+    shape: dict[Hashable, int],
+) -> dict[str, Computed]:
+    formats, computed = plan.config.output.formats, {}
+    for name in products:
+        layout = plan.layout(plan.dry_runs[name].result, shape)
+        chunked = set(formats) != {"zarr"} or plan.exported(name)
+        computed[name] = Computed(
+            ChunkStore(folder.scratch / "chunks" / name, layout) if chunked else None,
+            create_store(folder.new(name) / f"{name}.zarr", layout) if "zarr" in formats else None,
+        )
+    if fits is not None:
+        layout = plan.layout(fits, shape, precise=True)
+        computed[CALIBRATION] = Computed(
+            ChunkStore(folder.scratch / "chunks" / CALIBRATION, layout)
+        )
+    return computed
+
+
+def _read_inputs(plan: Plan, job: Job, scheduler: Scheduler, monitor: Monitor) -> Weather:
+    """Stage every slab. Returns the job's weather with what that showed."""
+    slabs = [(kind, slab) for kind, own in job.staged.items() for slab in own.slabs]
+    tasks = [
+        Task("read", partial(stage, plan.inputs.weather, kind, job.staged[kind], slab))
+        for kind, slab in slabs
+    ]
+    with monitor.stage("reading", len(tasks) + 1) as advance:
+        _, *found = scheduler.run([Task("compile", partial(warm_up, job)), *tasks], advance)
+        with_data = {kind for (kind, _), own in zip(slabs, found, strict=True) if own.has_data}
+        for kind in sorted(job.staged.keys() - with_data):
+            raise InputError(
+                f"{kind} ({plan.inputs.files[kind][0]}) has only missing values here. Check the file,"
+                " its units, and `region` and `period`."
             )
-            if not findings[kind].has_data.any():
-                raise InputError(
-                    f"{kind} ({sources.files[kind][0]}) has only missing values here. Check the"
-                    " file, its units, and `region` and `period`."
+    weather = replace(job.weather)
+    for (kind, slab), findings in zip(slabs, found, strict=True):
+        weather.tallies[kind].update(findings.tally)
+        if findings.negative is not None:
+            if weather.negative is None:
+                sizes = job.staged[kind].sizes
+                weather.negative = xr.Variable(list(sizes), np.zeros(list(sizes.values()), bool))
+            weather.negative[{job.staged[kind].space[0]: slab.rows}] |= findings.negative
+    return weather
+
+
+def _finish(plan: Plan, name: str, own: Computed, weather: Weather, has_data: xr.Variable) -> None:
+    """Store what rests on all the cells, and note what the result must be warned of."""
+    run, finish = plan.dry_runs[name], product(name).finish
+    sums = run.sums.copy(data=own.counts.sums)
+    if finish:
+        whole = finish(run.partial, sums)
+        regional = {str(n): whole[n].values for n in whole.data_vars if n not in run.partial}
+        for store in own.stores:
+            store.write({}, regional)
+    with notices.gather() as given:
+        for kind in sorted(plan.kinds(name)):
+            weather.warn_of_changes(kind, has_data)
+        own.empty = review(name, run.partial, sums, own.counts)
+        if sites := plan.inputs.sites:
+            for site in sites.names[~has_data.values[tuple(sites.cells.values())]]:
+                notices.warn(
+                    f"sites: '{site}' lies in a cell without data, so its tables are empty."
                 )
-    return findings
-
-
-def _points_in(points: Points | None, tile: Tile) -> Points | None:
-    if points is None:
-        return None
-    within = [(at >= tile[dim].start) & (at < tile[dim].stop) for dim, at in points.cells.items()]
-    numbers = np.flatnonzero(np.all(within, axis=0))
-    cells = {dim: at[numbers] - tile[dim].start for dim, at in points.cells.items()}
-    return Points(points.column, numbers, cells) if numbers.size else None
-
-
-def _task(sources: Sources, tile: Tile, negative: xr.Variable | None, weights: xr.Variable) -> Task:
-    baseline = sources.baseline.at(tile)
-    awc, negative = (
-        None if v is None else v.isel(tile, missing_dims="ignore") for v in (sources.awc, negative)
-    )
-    points = _points_in(sources.points, tile)
-    return Task(tile, sources.frame.isel(tile), baseline, awc, negative, weights.isel(tile), points)
+    own.warnings = given.warnings
 
 
 def compute(
-    plan: Plan, products: list[str], folder: Folder, pool: Pool, monitor: Monitor
-) -> tuple[dict[str, Computed], dict[str, list[str]]]:
-    """The stored results, and per input the warnings that reading it gave."""
-    sources, config, memory = plan.sources, plan.config, plan.config.compute.budget
-    shape = tile_shape(sources.space, plan.bytes_per_cell(products), memory, pool.workers)
-    tiles = tiles_of(sources.space, shape)
-    staged = plan.staged(products, folder.scratch, block=list(shape.values())[-1])
-    findings = _read_inputs(sources, staged, memory, monitor)
-    rain, weights = findings.get("precipitation"), space.area_weights(sources.frame)
-    negative, weights = rain.negative if rain else None, weights / weights.mean()
-    filled = {kind for kind, source in config.inputs.series.items() if source.fill}
-    with ExitStack() as stack, monitor.stage("computing", len(tiles)) as advance:
-        results = Collector(plan, products, folder, shape, stack)
-        files = {name: writer.variables for name, writer in results.files.items()}
-        options = list(config.listed.values())
-        job = Job(
-            products,
-            options,
-            staged,
-            filled,
-            plan.wanted(products),
-            sources.months,
-            results.stores,
-            files,
+    plan: Plan,
+    products: list[str],
+    earlier_fits: xr.Dataset | None,
+    folder: Folder,
+    scheduler: Scheduler,
+    monitor: Monitor,
+) -> dict[str, Computed]:
+    inputs, memory, fits = plan.inputs, plan.config.compute.budget, plan.calibration
+    if fits is not None and earlier_fits is not None:
+        nowhere = earlier_fits.isel(dict.fromkeys(inputs.space, slice(0, 0)))
+        kept = {str(name): nowhere.variables[name] for name in nowhere.data_vars}
+        fits = (
+            fits.assign(kept)
+            .assign_coords(MONTHS)
+            .assign_attrs(settings_of(earlier_fits) | fits.attrs)
         )
-        if config.compute.scheduler == "distributed":  # compile once, and not in every worker
-            has_data = next(iter(findings.values())).has_data
-            tile = next(tile for tile in tiles if has_data.isel(tile).any())
-            run_tile(job._replace(stores={}, files={}), _task(sources, tile, negative, weights))
-        for outcome in pool.outcomes(
-            job, (_task(sources, tile, negative, weights) for tile in tiles)
-        ):
-            results.add(outcome)
-            for kind, tally in outcome.tallies.items():
-                findings[kind].tally.update(tally)
-            advance(1)
-        results.finish()
-    for target in staged.values():
-        target.path.unlink()
-    warnings = defaultdict(list)
-    for kind, found in findings.items():
-        with notices.gather() as given:
-            warn_of(kind, found.tally)
-        warnings[kind] = given.warnings
-    if rain and sources.soil_holes is not None:
-        with notices.gather() as given:
-            soil.warn_of_holes(
-                sources.soil_holes, rain.has_data, space.positions(sources.frame) is not None
-            )
-        warnings["awc"] = given.warnings
-    return results.computed, warnings
+    shape = tile_shape(inputs.space, plan.bytes_per_cell(products), memory, scheduler.workers)
+    computed, tiles = _stores(plan, products, fits, folder, shape), tiles_of(inputs.space, shape)
+    staging, share = folder.scratch / "staged", memory // scheduler.workers
+    job = Job(
+        products,
+        plan.options(products),
+        inputs.weather.at({}, {}),
+        {
+            kind: with_slabs(own, inputs.weather.series[kind], staging / kind, share)
+            for kind, own in plan.staged(products).items()
+        },
+        inputs.baseline,
+        Baseline(saved=earlier_fits),
+        inputs.points,
+        {name: own.stores for name, own in computed.items()},
+    )
+    weather = _read_inputs(plan, job, scheduler, monitor)
+    tasks = [Task("tile", partial(run_tile, job._replace(weather=weather), tile)) for tile in tiles]
+    with monitor.stage("computing", len(tasks)) as advance:
+        outcomes = scheduler.run(tasks, advance)
+    shutil.rmtree(staging)
+    has_data = xr.Variable(list(inputs.space), np.zeros(list(inputs.space.values()), bool))
+    for tile, outcome in zip(tiles, outcomes, strict=True):
+        has_data[tile] = outcome.has_data.any([d for d in outcome.has_data.dims if d not in tile])
+        for kind, tally in outcome.tallies.items():
+            weather.tallies[kind].update(tally)
+        for name, counts in outcome.counts.items():
+            computed[name].counts.add(counts)
+        for name, table in outcome.event_lists.items():
+            computed[name].event_lists.append(table)
+    for name in products:
+        _finish(plan, name, computed[name], weather, has_data)
+    return computed

@@ -1,85 +1,101 @@
-"""From stored results to tables, GeoTIFFs and the report."""
+"""From computed results to the files that people open: NetCDF, GeoTIFFs, tables and the report."""
 
-from collections.abc import Mapping
-from contextlib import ExitStack, closing
+import shutil
+import time
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
-import xarray as xr
 
-from drought_grid.core import notices, status
-from drought_grid.engine.product import PRODUCTS
-from drought_grid.outputs import geotiff
-from drought_grid.outputs.netcdf import open_result
-from drought_grid.outputs.tables import at_points, point_tables, write_table
-from drought_grid.pipeline.collecting import Computed
+from drought_grid.core import notices
+from drought_grid.core.compat import reading
+from drought_grid.engine.product import product
+from drought_grid.outputs.geotiff import layers_of, write_geotiff
+from drought_grid.outputs.netcdf import open_result, write_netcdf
+from drought_grid.outputs.tables import Points, point_tables, write_table
+from drought_grid.pipeline.computing import Computed
 from drought_grid.pipeline.folder import Folder
 from drought_grid.pipeline.plan import Plan
 from drought_grid.pipeline.progress import Monitor
 from drought_grid.pipeline.record import Record
+from drought_grid.pipeline.schedulers import Scheduler, Task
 
 
 def _write_tables(
-    plan: Plan, name: str, result: xr.Dataset, computed: Computed, place: Path
+    name: str, stored: Path, points: Points | None, event_lists: list[pd.DataFrame], place: Path
 ) -> None:
-    points, regional = plan.sources.points, PRODUCTS[name].tables
-    synthetic = "synthetic" in result.attrs
-    for title, table in regional(result).items() if regional else ():
-        write_table(place / f"{title}.csv", table, synthetic)
-    if points is None:
-        return
-    for title, table in point_tables(name, result, points):
-        write_table(place / f"{title}.csv", table, synthetic)
-    if computed.event_lists:
-        table = pd.concat(computed.event_lists).sort_index(kind="stable")
+    shutil.rmtree(place, ignore_errors=True)  # a lost worker may have begun
+    with reading(open_result(stored)) as result:
+        regional, synthetic = product(name).tables, "synthetic" in result.attrs
+        for title, table in regional(result).items() if regional else ():
+            write_table(place / f"{title}.csv", table, synthetic)
+        for title, table in point_tables(name, result, points) if points else ():
+            write_table(place / f"{title}.csv", table, synthetic)
+    if points and event_lists:
+        table = pd.concat(event_lists).sort_index(kind="stable")
         table.insert(0, points.column, points.names[table.index])
         write_table(place / f"{name}_list.csv", table, synthetic)
 
 
-def export(
-    plan: Plan, computed: dict[str, Computed], folder: Folder, workers: int, monitor: Monitor
-) -> None:
-    with monitor.stage(
-        "exporting", sum(1 + len(plan.exported(name)) for name in computed)
-    ) as advance:
-        for name, own in computed.items():
-            if not (plan.exported(name) or plan.sources.points or PRODUCTS[name].tables):
-                continue
-            with closing(open_result(own.stored)) as result:
-                _write_tables(plan, name, result, own, folder.new(name) / "tables")
-                advance(1)
-                if plan.raster:
-                    place = folder.new(name) / "geotiff" / name
-                    for _ in geotiff.export(
-                        result, plan.exported(name), plan.raster, place, workers
-                    ):
-                        advance(1)
-
-
-def warn_of_empty_sites(plan: Plan, stored: Mapping[str, Path]) -> None:
-    sites = plan.sources.sites
-    mapped = [path for name, path in stored.items() if "status" in plan.trials[name].result]
-    if sites and mapped:
-        with closing(open_result(mapped[0])) as result:
-            for name, bits in zip(
-                sites.names, at_points(result["status"], sites.cells), strict=True
-            ):
-                if (bits & status.NO_DATA).all():
-                    notices.warn(
-                        f"sites: '{name}' lies in a cell without data, so its tables are empty."
-                    )
-
-
 def make_report(
-    plan: Plan, stored: Mapping[str, Path], record: Record, folder: Folder, monitor: Monitor
+    path: Path, stored: Mapping[str, Path], record: Record, points: Points | None
 ) -> None:
     from drought_grid.report.page import write_report
 
-    with monitor.stage("report", 1), ExitStack() as stack:
-        results = {
-            name: stack.enter_context(closing(open_result(path))) for name, path in stored.items()
-        }
-        sources = plan.sources
-        write_report(
-            folder.new("report") / "report.html", results, record, sources.sites or sources.points
-        )
+    with ExitStack() as stack:
+        results = {name: stack.enter_context(reading(open_result(p))) for name, p in stored.items()}
+        write_report(path, results, record, points)
+
+
+def _timed(work: Callable[[], Any]) -> tuple[float, list[str]]:
+    """The seconds that some work took, and its warnings, which a worker cannot give itself."""
+    start = time.perf_counter()
+    with notices.gather() as given:
+        work()
+    return time.perf_counter() - start, given.warnings
+
+
+def export(
+    plan: Plan,
+    computed: dict[str, Computed],
+    stored: Mapping[str, Path],
+    report: Record | None,
+    folder: Folder,
+    scheduler: Scheduler,
+    monitor: Monitor,
+) -> None:
+    """`stored` says where each result is or will be. With a record, the `report` is made too."""
+    inputs = plan.inputs
+    tasks = [
+        Task("netcdf", partial(write_netcdf, stored[name], own.chunks))
+        for name, own in computed.items()
+        if own.chunks and stored[name].suffix == ".nc"
+    ]
+    written, maps = range(len(tasks)), []
+    if report is not None:
+        path, listed = folder.new("report") / "report.html", {n: stored[n] for n in plan.needs}
+        work = partial(make_report, path, listed, report, inputs.sites or inputs.points)
+        tasks.append(Task("report", work, written))
+    for name in filter(computed.__contains__, plan.needs):
+        own, place = computed[name], folder.new(name)
+        if inputs.points or product(name).tables:
+            arguments = name, stored[name], inputs.points, own.event_lists, place / "tables"
+            tasks.append(Task("tables", partial(_write_tables, *arguments), written))
+        for variable in plan.exported(name):
+            assert own.chunks and plan.raster
+            for layer in layers_of(plan.dry_runs[name].result, variable):
+                work = partial(
+                    write_geotiff, place / "geotiff" / name, layer, own.chunks, plan.raster
+                )
+                maps.append((len(layer.labels), Task("geotiff", work)))
+    tasks += [task for _, task in sorted(maps, key=lambda own: -own[0])]  # so that all end together
+    with monitor.stage("exporting", len(tasks)) as advance:
+        timed = [task._replace(work=partial(_timed, task.work)) for task in tasks]
+        for task, (seconds, warnings) in zip(tasks, scheduler.run(timed, advance), strict=True):
+            if task.name == "report":
+                monitor.seconds["report"] = round(seconds, 3)
+            for text in warnings:
+                notices.warn(text)

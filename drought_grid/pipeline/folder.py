@@ -1,12 +1,14 @@
 """The output folder: one run at a time, files that appear whole, and nothing lost that is not ours.
 
-Files are made under `.drought-grid/scratch` and then renamed into place. `ledger.json` beside it
-lists the files that runs wrote, and what each product was made from.
+Files are made under `.drought-grid/scratch` and then renamed into place: all of them, or none.
+`ledger.json` beside it lists the files that runs wrote, and what each product was made from.
 """
 
+import hashlib
 import json
 import os
 import shutil
+import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
@@ -20,6 +22,8 @@ from drought_grid.core.errors import ConfigError
 from drought_grid.core.version import FORMAT_VERSION
 
 HIDDEN = ".drought-grid"
+LEDGER = f"{HIDDEN}/ledger.json"
+SAMPLED_BYTES = 1 << 18
 
 
 def _remove(path: Path) -> None:
@@ -36,6 +40,19 @@ def _stamp(path: Path) -> list[int] | None:
     return [sum(s.st_size for s in stats), max((s.st_mtime_ns for s in stats), default=0)]
 
 
+def _checksum(path: Path) -> str:
+    """It shows an edit, and outlasts a copy. A large binary file is judged by its size and ends."""
+    if not path.is_file() or path.name.endswith(".aux.xml"):  # GDAL rewrites those as it likes
+        return ""
+    size = path.stat().st_size
+    with path.open("rb") as stream:
+        if path.suffix not in (".nc", ".tif"):
+            return hashlib.file_digest(stream, "sha1").hexdigest()
+        head = stream.read(SAMPLED_BYTES)
+        stream.seek(max(size - SAMPLED_BYTES, 0))
+        return f"{size}-{zlib.crc32(head + stream.read())}"
+
+
 def _synced(path: Path) -> Path:
     """On the disk before it takes an earlier file's place."""
     if path.is_file() and path.suffix in (".nc", ".json"):
@@ -47,17 +64,42 @@ def _synced(path: Path) -> Path:
 class Folder:
     def __init__(self, path: Path) -> None:
         self.path, self.scratch = path, path / HIDDEN / "scratch"
-        self._ledger_path, self._aside = path / HIDDEN / "ledger.json", path / HIDDEN / "replaced"
+        self._journal, self._aside = path / HIDDEN / "journal.json", path / HIDDEN / "replaced"
+        self._backed_up: dict[str, str] = {}  # path in the folder -> why
         self._inputs: set[Path] = set()
+        self._read_ledger()
+
+    def _read_ledger(self) -> None:
         self._files: dict[str, str] = {}  # path in the folder -> the product that wrote it
         self._made: dict[str, dict[str, Any]] = {}
+        self._checksums: dict[str, str] = {}
         with suppress(OSError, ValueError, KeyError, TypeError):  # then all is made again
-            ledger = json.loads(self._ledger_path.read_text("utf-8"))
+            ledger = json.loads((self.path / LEDGER).read_text("utf-8"))
             self._files, self._made = dict(ledger["files"]), dict(ledger["made"])
+            self._checksums = dict(ledger.get("checksums", {}))
+
+    def _inside(self, name: str) -> bool:
+        return not Path(name).is_absolute() and ".." not in Path(name).parts
 
     def recover(self) -> None:
-        """Undo what a killed run left."""
-        for store in self._aside.glob("*"):
+        """Undo a publishing that failed or was killed, and clear the scratch."""
+        if self._journal.exists():
+            for name, aside in json.loads(self._journal.read_text("utf-8")).items():
+                target = self.path / name
+                if not self._inside(name) or not self._inside(aside or ""):
+                    continue
+                if aside is None:
+                    with suppress(NotADirectoryError):
+                        _remove(target)
+                elif os.path.lexists(earlier := self.path / aside):
+                    if not (target.is_file() and earlier.is_file() and target.samefile(earlier)):
+                        if target.is_dir():
+                            _remove(target)
+                        os.replace(earlier, target)
+                    earlier.unlink(missing_ok=True)
+            self._journal.unlink()
+            self._read_ledger()
+        for store in self._aside.glob("*.zarr"):  # as the first release set them aside
             if not (self.path / store.name).exists():
                 store.rename(self.path / store.name)
         _remove(self._aside)
@@ -89,69 +131,91 @@ class Folder:
     def files_of(self, owner: str) -> list[str]:
         return sorted(name for name, own in self._files.items() if own == owner)
 
+    @property
+    def owners(self) -> set[str]:
+        return {owner for name, owner in self._files.items() if (self.path / name).exists()}
+
+    def new_files(self, owner: str) -> dict[str, Path]:
+        """What an owner has made, by its path in the folder."""
+        base = self.new(owner)
+        paths = [*base.glob("*.*"), *base.glob("tables/*"), *base.glob("geotiff/*/*")]
+        return {path.relative_to(base).as_posix(): path for path in sorted(paths)}
+
     def intact(self, owner: str) -> dict[str, Any]:
         """What was recorded with an owner's files, if they are all still as they were written."""
         made = self._made.get(owner, {})
         stamps = made.get("stamps", {})
         return made if all(_stamp(self.path / name) == own for name, own in stamps.items()) else {}
 
-    def _save_ledger(self) -> None:
-        ledger = {"format_version": FORMAT_VERSION, "files": self._files, "made": self._made}
-        draft = self.scratch / "ledger.json"
-        draft.write_text(json.dumps(ledger), "utf-8")
-        os.replace(_synced(draft), self._ledger_path)
+    def back_up(self, name: str, why: str) -> None:
+        """Keep a file under another name when it is replaced, though a run wrote it."""
+        self._backed_up[name] = why
 
-    def _keep_foreign(self, name: str) -> None:
+    def _reason_to_keep(self, name: str, new: Path | None) -> str | None:
         target = self.path / name
-        if name not in self._files and os.path.lexists(target):
-            spare = (target.with_name(f"{target.name}.backup{n or ''}") for n in count())
-            backup = target.rename(next(path for path in spare if not os.path.lexists(path)))
-            notices.warn(f"{target} is not known to come from a run, and is kept as {backup.name}.")
+        if name not in self._files:
+            return "is not known to come from a run"
+        if name in self._checksums:
+            edited = self._checksums[name] != _checksum(target)
+        else:  # the first release kept no checksums, and no stamps of styles
+            stamp = self._made.get(self._files[name], {}).get("stamps", {}).get(name)
+            edited = _stamp(target) != stamp and _checksum(target) != (
+                _checksum(new) if new else ""
+            )
+        return "has been changed since a run wrote it" if edited else self._backed_up.get(name)
 
-    def _replace(self, source: Path, target: Path) -> None:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        if target.is_dir():  # a folder cannot be renamed over another
-            self._aside.mkdir(exist_ok=True)
-            target.rename(self._aside / target.name)
-        os.replace(source, target)
-
-    def _drop(self, name: str) -> None:
-        del self._files[name]
-        target = self.path / name
-        inside = target.resolve().is_relative_to(self.path.resolve())
-        if (
-            inside
-            and (target.suffix == ".zarr" or target.is_file())
-            and not self._holds_input(name)
-        ):
-            _remove(target)
+    def _swap(self, moves: dict[str, Path | None]) -> None:
+        """Put new files in place, and drop those that get None. The journal lets it be undone."""
+        aside: dict[str, str | None] = dict.fromkeys(moves)
+        warnings = []
+        for number, name in enumerate(n for n in moves if os.path.lexists(self.path / n)):
+            aside[name] = f"{HIDDEN}/replaced/{number}"
+            if name != LEDGER and (why := self._reason_to_keep(name, moves[name])):
+                spare = (f"{name}.backup{n or ''}" for n in count())
+                backup = aside[name] = next(n for n in spare if not os.path.lexists(self.path / n))
+                warnings.append(f"{self.path / name} {why}, and is kept as {Path(backup).name}.")
+        self._aside.mkdir(exist_ok=True)
+        (self.scratch / "journal.json").write_text(json.dumps(aside), "utf-8")
+        os.replace(_synced(self.scratch / "journal.json"), self._journal)
+        for name, source in moves.items():
+            target = self.path / name
+            target.parent.mkdir(parents=True, exist_ok=True)
+            if earlier := aside[name]:
+                try:  # a link leaves no moment without the file
+                    os.link(target, self.path / earlier)
+                except OSError:
+                    target.rename(self.path / earlier)
+            if source is None:
+                target.unlink(missing_ok=True)
+            else:
+                os.replace(_synced(source), target)
+        self._journal.unlink()
+        for text in warnings:
+            notices.warn(text)
 
     def publish(self, records: dict[str, dict[str, Any]]) -> None:
         """Move each owner's new files into place, and drop those that it no longer makes."""
-        new = {}
-        for owner in records:
-            base = self.new(owner)
-            paths = [*base.glob("*.*"), *base.glob("tables/*"), *base.glob("geotiff/*/*")]
-            new[owner] = {path.relative_to(base).as_posix(): _synced(path) for path in paths}
-        names = {name: owner for owner, files in new.items() for name in files}
-        for name in names:
-            self._refuse_input(name)
-        for name in names:
-            self._keep_foreign(name)
-        self._files |= names
-        self._made = {owner: made for owner, made in self._made.items() if owner not in records}
-        self._save_ledger()
-        for owner, files in new.items():
-            for name, source in files.items():
-                self._replace(source, self.path / name)
-            for name in set(self.files_of(owner)) - set(files):
-                self._drop(name)
+        files, made, checksums = dict(self._files), dict(self._made), dict(self._checksums)
+        moves: dict[str, Path | None] = {}
+        for owner, record in records.items():
+            new = self.new_files(owner)
+            for name in set(self.files_of(owner)) - set(new):
+                del files[name]
+                ours = (self.path / name).is_file() or name.endswith(".zarr")
+                if ours and self._inside(name) and not self._holds_input(name):
+                    moves[name] = None
+            for name, path in new.items():
+                self._refuse_input(name)
+                moves[name], files[name], checksums[name] = path, owner, _checksum(path)
             # QGIS rewrites styles and GDAL's side files, which is no reason to compute again.
-            watched = [name for name in files if not name.endswith((".qml", ".aux.xml"))]
-            self._made[owner] = records[owner] | {
-                "stamps": {n: _stamp(self.path / n) for n in watched}
-            }
-        self._save_ledger()
+            watched = [name for name in new if not name.endswith((".qml", ".aux.xml", ".qgs"))]
+            made[owner] = record | {"stamps": {name: _stamp(new[name]) for name in watched}}
+        checksums = {name: own for name, own in checksums.items() if name in files}
+        ledger = {"format_version": FORMAT_VERSION, "files": files, "made": made}
+        draft = self.scratch / "ledger.json"
+        draft.write_text(json.dumps(ledger | {"checksums": checksums}), "utf-8")
+        self._swap(moves | {LEDGER: draft})
+        self._read_ledger()
 
 
 @contextmanager

@@ -20,11 +20,11 @@ LIBRARIES = ("numpy", "scipy", "numba", "xarray", "dask", "netCDF4", "rasterio")
 
 def _inputs(plan: Plan) -> dict[str, Any]:
     inputs: dict[str, dict[str, Any]] = {}
-    for kind, paths in plan.sources.files.items():
+    for kind, paths in plan.inputs.files.items():
         inputs[kind] = {
             "files": [{"path": str(path), "bytes": path.stat().st_size} for path in paths]
         }
-    for kind, cube in plan.sources.cubes.items():
+    for kind, cube in plan.inputs.weather.series.items():
         line = Timeline.of(cube)
         inputs[kind] |= {"step": line.step, "calendar": line.calendar, "period": line.span()}
         inputs[kind] |= {"cells": space.describe(cube)}
@@ -37,24 +37,24 @@ def record_of(
     config = plan.config.resolved()
     years = [
         t.result.attrs["calibration_years"].tolist()
-        for t in plan.trials.values()
+        for t in plan.dry_runs.values()
         if "calibration_years" in t.result.attrs
     ]
-    covered = Timeline.of(next(iter(plan.sources.cubes.values()))).year
+    covered = Timeline.of(next(iter(plan.inputs.weather.series.values()))).year
     config["period"] = config["period"] or [int(covered[0]), int(covered[-1])]
     config["calibration"] = config["calibration"] or (years[0] if years else None)
     products = {
         name: {"skipped": name in kept, "flags": {**kept, **made}[name]["flags"]}
-        for name in plan.trials
+        for name in plan.dry_runs
     }
     return {
         "format_version": FORMAT_VERSION,
         "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
-        "synthetic": plan.sources.frame.attrs.get("synthetic", False),
+        "synthetic": plan.inputs.weather.frame.attrs.get("synthetic", False),
         "directory": str(folder),
         "config": config,
         "inputs": _inputs(plan),
-        "cells": plan.sources.frame.size,
+        "cells": plan.inputs.weather.frame.size,
         "interpretations": given.notes,
         "warnings": given.warnings,
         "products": products,

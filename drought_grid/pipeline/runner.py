@@ -2,28 +2,31 @@
 
 import os
 import time
-import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
-from dask.system import CPU_COUNT
+from dask.base import tokenize
 
-from drought_grid.config.models import Config, load_config
-from drought_grid.core import notices
-from drought_grid.core.errors import DroughtGridWarning, RunError
+from drought_grid.config.models import load_config
+from drought_grid.core import notices, space
+from drought_grid.core.errors import InputError, RunError
+from drought_grid.core.text import listing
+from drought_grid.engine.product import product_names
+from drought_grid.inputs.files import file_states
 from drought_grid.outputs.netcdf import open_result
-from drought_grid.pipeline.computing import compute
-from drought_grid.pipeline.exporting import export, make_report, warn_of_empty_sites
+from drought_grid.pipeline.computing import Computed, compute
+from drought_grid.pipeline.exporting import export
+from drought_grid.pipeline.fingerprints import input_fingerprints, product_fingerprints
 from drought_grid.pipeline.folder import Folder, claimed
 from drought_grid.pipeline.interrupts import safe_interrupts
 from drought_grid.pipeline.plan import Plan, plan_of
-from drought_grid.pipeline.preflight import Made, guard, output_folder, unchanged
+from drought_grid.pipeline.preflight import Made, fits_to_keep, guard, output_folder, unchanged
 from drought_grid.pipeline.progress import Monitor
 from drought_grid.pipeline.record import Record, record_of, write_record
-from drought_grid.pipeline.run_inputs import open_sources
-from drought_grid.pipeline.schedulers import pool_for
+from drought_grid.pipeline.run_inputs import open_inputs
+from drought_grid.pipeline.schedulers import scheduler_for
 from drought_grid.pipeline.tiles import CALIBRATION
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
@@ -31,83 +34,94 @@ ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 LOADED_BYTES = 500_000_000
 
 
-def _make(
-    plan: Plan, products: list[str], folder: Folder, monitor: Monitor
-) -> tuple[Made, dict[str, Path]]:
-    """Everything of the products that are not skipped, ready to be published."""
-    if not products:
-        return {}, {}
-    workers = plan.config.compute.workers or CPU_COUNT
-    with pool_for(plan.config.compute.scheduler, workers, folder.scratch) as pool:
-        computed, found = compute(plan, products, folder, pool, monitor)
-    export(plan, computed, folder, min(workers, CPU_COUNT), monitor)
-    made: Made = {
-        name: {
-            "fingerprint": plan.fingerprints[name],
-            "flags": dict(own.flags),
-            "warnings": [
-                text for kind in found if kind in plan.trials[name].kinds for text in found[kind]
-            ],
-        }
-        for name, own in computed.items()
-    }
-    if plan.calibration is not None:
-        made[CALIBRATION] = {"fingerprints": plan.fingerprints}
-    return made, {name: own.stored for name, own in computed.items()}
+def _result_path(plan: Plan, folder: Folder, name: str, published: bool) -> Path:
+    """The NetCDF file, or else the Zarr store. One that is not asked for stays in the scratch."""
+    formats, place = plan.config.output.formats, folder.path if published else folder.new(name)
+    if "netcdf" in formats or name == CALIBRATION:
+        return place / f"{name}.nc"
+    return place / f"{name}.zarr" if "zarr" in formats else folder.scratch / f"{name}.nc"
 
 
-def _stored_path(config: Config, folder: Path, name: str) -> Path:
-    return folder / f"{name}.{'nc' if 'netcdf' in config.output.formats else 'zarr'}"
+def _warn_of_results(plan: Plan, made: Made, folder: Folder) -> None:
+    empty = [made[name].get("empty") for name in plan.needs]
+    if all(empty):
+        raise InputError(str(empty[0]))
+    for name in plan.needs:
+        for text in made[name]["warnings"]:
+            notices.warn(text)
+    if stale := sorted(folder.owners & set(product_names()) - set(plan.needs)):
+        files = [name for owner in stale for name in folder.files_of(owner)]
+        notices.warn(
+            f"{listing(stale)} is not in this config. Its files from an earlier run"
+            f" ({listing(sorted(files, key=len), 3)}) are left as they are, and may be out of date."
+        )
 
 
 def _carry_out(
-    plan: Plan,
-    folder: Folder,
-    given: notices.Notices,
-    force: bool,
-    monitor: Monitor,
-    tell: Callable[[], None],
-) -> tuple[Record, dict[str, Path]]:
-    started = time.perf_counter() - monitor.seconds["planning"]
-    kept = {} if force else unchanged(plan, folder)
-    products = [name for name in plan.trials if name not in kept]
-    guard(plan, folder, products)
-    tell()
-    made, fresh = _make(plan, products, folder, monitor)
-    stored = {
-        name: fresh.get(name) or _stored_path(plan.config, folder.path, name)
-        for name in plan.trials
-    }
-    for name in plan.trials:
-        for text in (kept | made)[name]["warnings"]:
-            notices.warn(text)
-    warn_of_empty_sites(plan, stored)
-    record = record_of(plan, folder.path, given, kept, made)
-    if plan.config.output.report:
-        shown = {"fingerprints": plan.fingerprints, "config": record["config"]}
-        if products or any(folder.intact("report").get(key) != own for key, own in shown.items()):
-            make_report(plan, stored, record, folder, monitor)
-            made["report"] = shown
-    elif products:
-        made["report"] = {}  # an earlier report would describe other results
-    folder.publish(made)
+    plan: Plan, folder: Folder, kept: Made, monitor: Monitor, given: notices.Notices
+) -> Record:
+    """Make what is not `kept`, and publish it with the run's record."""
+    started, fingerprints = (
+        time.perf_counter() - monitor.seconds["planning"],
+        product_fingerprints(plan),
+    )
+    products = [name for name in plan.needs if name not in kept]
+    shown = {"fingerprints": fingerprints, "config": plan.config.resolved()}
+    current = not products and all(folder.intact("report").get(k) == v for k, v in shown.items())
+    report = plan.config.output.report and not current
+    options = plan.config.compute if products else plan.config.compute.checked(scheduler="threads")
+    computed: dict[str, Computed] = {}
+    with scheduler_for(options, folder.scratch) as scheduler:
+        if products:
+            earlier_fits = fits_to_keep(plan, folder, products)
+            computed = compute(plan, products, earlier_fits, folder, scheduler, monitor)
+        made: Made = {
+            name: {
+                "fingerprint": fingerprints[name],
+                "flags": dict(computed[name].counts.flags),
+                "warnings": computed[name].warnings,
+                "empty": computed[name].empty,
+            }
+            for name in products
+        }
+        _warn_of_results(plan, kept | made, folder)
+        record = record_of(plan, folder.path, given, kept, made)
+        stored = {n: _result_path(plan, folder, n, n in kept) for n in (*kept, *computed)}
+        if products or report:
+            export(plan, computed, stored, record if report else None, folder, scheduler, monitor)
+    if CALIBRATION in computed:
+        inputs = folder.intact(CALIBRATION).get("inputs", {}) | input_fingerprints(plan)
+        made[CALIBRATION] = {"fingerprints": fingerprints, "inputs": inputs}
+    if products or report:  # without a new report, an earlier one would describe other results
+        made["report"] = shown if report else {}
     for name, own in record["products"].items():
-        own["files"] = folder.files_of(name)
+        own["files"] = folder.files_of(name) if name in kept else sorted(folder.new_files(name))
     record["timings"] = monitor.seconds | {"total": round(time.perf_counter() - started, 3)}
     write_record(folder.new("record") / "run.json", record)
-    folder.publish({"record": {}})
-    unpublished = {name: path for name, path in stored.items() if path.parent == folder.scratch}
-    return record, {
-        name: _stored_path(plan.config, folder.path, name) for name in stored
-    } | unpublished
+    folder.publish(made | {"record": {}})
+    return record
 
 
-def _opened(stored: Mapping[str, Path], scratch: Path) -> dict[str, xr.Dataset]:
-    results = {name: open_result(path) for name, path in stored.items()}
+def _opened(plan: Plan, folder: Folder) -> dict[str, xr.Dataset]:
+    paths = {name: _result_path(plan, folder, name, published=True) for name in plan.needs}
+    results = {name: open_result(path) for name, path in paths.items()}
     small = sum(result.nbytes for result in results.values()) <= LOADED_BYTES
     for name, result in results.items():
-        if small or stored[name].parent == scratch:
+        if small or paths[name].parent == folder.scratch:
             result.load().close()
+            continue
+        stored = next(iter(result.values())).encoding.get("preferred_chunks", {})
+        split = ("time", *space.space_dims(result))
+        chunks = {dim: stored.get(dim, -1) if dim in split else -1 for dim in result.dims}
+        results[name] = result.assign(
+            {
+                n: v.variable.chunk(
+                    {d: chunks[d] for d in v.dims}, name=tokenize(file_states(paths[name]), n)
+                )
+                for n, v in result.items()
+            }
+        )
+        results[name].set_close(result.close)
     return results
 
 
@@ -123,15 +137,8 @@ def execute(
     """The record of the run, and its results if they are to be `opened`."""
     config, base = load_config(source)
     if workers is not None:
-        compute_options = config.compute.checked(
-            **config.compute.model_dump() | {"workers": workers}
-        )
-        config = config.model_copy(update={"compute": compute_options})
-
-    def tell() -> None:  # not before the plan stands, so that an error comes alone
-        for text in given.warnings:
-            warn(text)
-        given.on_warning = warn
+        said = config.compute.model_dump(exclude_unset=True) | {"workers": workers}
+        config = config.model_copy(update={"compute": config.compute.checked(**said)})
 
     with (
         safe_interrupts(),
@@ -140,14 +147,19 @@ def execute(
     ):
         try:
             with monitor.timed("planning"):
-                plan = plan_of(config, open_sources(config, base, folder.scratch))
-            record, stored = _carry_out(plan, folder, given, force, monitor, tell)
+                plan = plan_of(config, open_inputs(config, base, folder.scratch))
+                kept = {} if force else unchanged(plan, folder, product_fingerprints(plan))
+                guard(plan, folder, [name for name in plan.needs if name not in kept])
+            for text in given.warnings:  # not before the plan stands, so that an error comes alone
+                warn(text)
+            given.on_warning = warn
+            record = _carry_out(plan, folder, kept, monitor, given)
         except OSError as error:
             raise RunError(
-                f"Writing to {folder.path} failed ({error}). Is the disk full, or a result open in"
-                " another program? Every result there is still whole."
+                f"Writing to {folder.path} failed ({error}). Is the disk full, a folder"
+                " read-only, or a result open in another program? Earlier results are as they were."
             ) from error
-        return record, _opened(stored, folder.scratch) if opened else {}
+        return record, _opened(plan, folder) if opened else {}
 
 
 def run(
@@ -161,10 +173,7 @@ def run(
     """Do what `drought-grid run` does, and return each listed product's Dataset.
 
     `config` is the path of a YAML file, or the same as a dict. Results of over 500 MB are
-    returned unread.
+    returned as Dask arrays.
     """
-
-    def warn(text: str) -> None:
-        warnings.warn(text, DroughtGridWarning, stacklevel=2)
-
-    return execute(config, out, workers, force, Monitor(progress), warn, opened=True)[1]
+    monitor = Monitor(progress)
+    return execute(config, out, workers, force, monitor, notices.warn_caller, opened=True)[1]

@@ -1,101 +1,183 @@
-"""Where tiles run: in threads, on a local cluster, or on one that is running already."""
+"""Where a run's Dask tasks go: to threads, a local cluster, or one that is running already."""
 
+import ast
 import logging
+import os
 import pickle
 import signal
+import sys
+import threading
 import time
-from collections.abc import Callable, Iterator
-from concurrent import futures
+import traceback
+import uuid
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
-from itertools import islice
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import dask.threaded
+from dask.callbacks import Callback
+
+from drought_grid.config.models import Compute
+from drought_grid.core import notices
 from drought_grid.core.errors import ConfigError, RunError
-from drought_grid.pipeline.plan import code_version
-from drought_grid.pipeline.tiles import Job, Outcome, Task, run_tile
+from drought_grid.pipeline.fingerprints import code_version
 
 LOOPBACK = "127.0.0.1"
 CONNECT_SECONDS = 15
 WORKERLESS_SECONDS = 120
 
+Key = tuple[str, int]
+Graph = dict[Key, tuple[Any, ...]]
+Advance = Callable[[int], None]
 
-class Pool(NamedTuple):
+
+class Task(NamedTuple):
+    """Work that leaves its bulk in files and returns little, so that few tasks hold memory."""
+
+    name: str  # under which Dask shows it and its like
+    work: Callable[[], Any]
+    after: Collection[int] = ()  # the positions of the tasks that must be done first
+
+
+class Scheduler(NamedTuple):
     workers: int
-    submit: Callable[[Job, Task], Any]
-    first_done: Callable[[set[Any]], set[Any]]
+    ship: Callable[[list[Task]], Callable[..., Any]]  # gives what performs a task, by its position
+    get: Callable[[Graph, Advance], list[Any]]
 
-    def outcomes(self, job: Job, tasks: Iterator[Task]) -> Iterator[Outcome]:
-        """As they finish. Few tasks are out at a time, which is what bounds the memory."""
-        running = {self.submit(job, task) for task in islice(tasks, self.workers + 1)}
-        while running:
-            for future in islice(self.first_done(running), 1):
-                running.remove(future)
-                outcome = future.result()
-                running |= {self.submit(job, task) for task in islice(tasks, 1)}
-                yield outcome
+    def run(self, tasks: list[Task], advance: Advance) -> list[Any]:
+        perform, token = self.ship(tasks), uuid.uuid4().hex
+        keys = [(f"{task.name}-{token}", position) for position, task in enumerate(tasks)]
+        graph = {
+            key: (partial(perform, key[1]), *(keys[before] for before in task.after))
+            for key, task in zip(keys, tasks, strict=True)
+        }
+        return self.get(graph, advance)
 
 
 @contextmanager
-def _threads(workers: int) -> Iterator[Pool]:
-    executor = futures.ThreadPoolExecutor(workers, "drought-grid")
+def _threads(workers: int) -> Iterator[Scheduler]:
+    busy, stopped = threading.Semaphore(workers), threading.Event()
+
+    def perform(tasks: list[Task], position: int, *_: Any) -> Any:
+        with busy:
+            return None if stopped.is_set() else tasks[position].work()
+
+    def get(graph: Graph, advance: Advance) -> list[Any]:
+        with Callback(posttask=lambda key, *_: key in graph and advance(1)):
+            return list(dask.threaded.get(graph, list(graph), num_workers=workers))
+
     try:
-        yield Pool(
-            workers,
-            lambda job, task: executor.submit(run_tile, job, task),
-            lambda running: futures.wait(running, 1, futures.FIRST_COMPLETED).done,
-        )
-    finally:
-        executor.shutdown(cancel_futures=True)
+        yield Scheduler(workers, lambda tasks: partial(perform, tasks), get)
+    finally:  # after an error Dask leaves tasks running, and their folder is about to go
+        stopped.set()
+        for _ in range(workers):
+            busy.acquire()
+        busy.release(workers)
 
 
-def _on_worker(work: bytes, version: str) -> Outcome:
+def _unfit_for(folder: str, version: str) -> str:
+    """What keeps the worker on which this runs from taking part."""
     if version != code_version():
-        raise RunError("A worker has another version of drought-grid. Install the same everywhere.")
-    try:
-        return run_tile(*pickle.loads(work))
-    except FileNotFoundError as error:
-        raise RunError(
-            f"A worker cannot see {error.filename}. Put the output folder on a file system that"
-            " all workers share, under the same path."
-        ) from None
+        return "A worker has another version of drought-grid. Install the same everywhere."
+    if not os.path.exists(folder):
+        return (
+            f"A worker cannot see {folder}. Put the inputs and the output folder on a file system"
+            " that all workers share, under the same paths."
+        )
+    return ""
+
+
+@lru_cache(maxsize=1)
+def _shipped(path: str) -> list[Task]:
+    tasks: list[Task] = pickle.loads(Path(path).read_bytes())
+    return tasks
+
+
+def _on_worker(path: str, version: str, position: int, *_: Any) -> Any:
+    if problem := _unfit_for(path, version):
+        raise RunError(problem)
+    return _shipped(path)[position].work()
+
+
+def _on_client(client: Any, workers: int, scratch: Path) -> Scheduler:
+    import distributed
+    from distributed.comm.core import CommClosedError
+
+    def ship(tasks: list[Task]) -> Callable[..., Any]:
+        # Through a file, or what the tasks have in common would be sent along with each.
+        path = scratch / f"tasks-{uuid.uuid4().hex}"
+        path.write_bytes(pickle.dumps(tasks))
+        return partial(_on_worker, str(path), code_version())
+
+    def get(graph: Graph, advance: Advance) -> list[Any]:
+        pending = futures = client.get(graph, list(graph), sync=False)
+        staffed = time.monotonic()
+        try:
+            while pending:
+                time.sleep(0.05 + len(pending) / 5000)
+                done, waiting = {own.key for own in pending if own.done()}, pending
+                client.gather([own for own in waiting if own.status in ("error", "cancelled")])
+                pending = [own for own in waiting if own.key not in done]
+                advance(len(done))
+                if done or (time.monotonic() - staffed > CONNECT_SECONDS and client.nthreads()):
+                    staffed = time.monotonic()
+                if time.monotonic() - staffed > WORKERLESS_SECONDS:
+                    raise RunError(
+                        f"The cluster has had no worker for {WORKERLESS_SECONDS} s. Start some, and"
+                        " run again."
+                    )
+            return list(client.gather(futures))
+        except (distributed.KilledWorker, CancelledError, CommClosedError) as error:
+            raise RunError(
+                f"The cluster gave up on a task ({type(error).__name__}). If workers run out of"
+                " memory, lower `compute.memory`. Earlier results are intact."
+            ) from None
+        finally:
+            for own in futures:
+                own.release()
+
+    return Scheduler(max(sum(client.nthreads().values()), workers), ship, get)
+
+
+def _refuse_unguarded_script() -> None:
+    """Each worker imports the script that started it, and would start the run again."""
+    for frame, line in traceback.walk_stack(None):
+        script = Path(frame.f_code.co_filename)
+        top = (
+            frame.f_globals is vars(sys.modules["__main__"]) and frame.f_code.co_name == "<module>"
+        )
+        if top and frame.f_globals.get("__file__") and script.suffix == ".py" and script.is_file():
+            guards = [
+                node for node in ast.parse(script.read_bytes()).body if isinstance(node, ast.If)
+            ]
+            before = [
+                ast.unparse(node.test)
+                for node in guards
+                if node.lineno <= line <= (node.end_lineno or 0)
+            ]
+            if not before and script.stem != "__main__":
+                raise ConfigError(
+                    f"{script}, line {line}: `scheduler: distributed` starts processes that import"
+                    ' this script. Put the call under `if __name__ == "__main__":`.'
+                )
 
 
 def _leave_ctrl_c_to_the_run() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
-def _pool_on(client: Any, workers: int) -> Pool:
-    import distributed
-
-    def first_done(running: set[Any]) -> set[Any]:
-        staffed = time.monotonic()
-        while time.monotonic() - staffed < WORKERLESS_SECONDS:
-            try:
-                with client.as_current():
-                    return set(distributed.wait(list(running), 2, "FIRST_COMPLETED").done)
-            except TimeoutError:
-                staffed = time.monotonic() if client.nthreads() else staffed
-        raise RunError(
-            f"The cluster has had no worker for {WORKERLESS_SECONDS} s. Start some, and run again."
-        )
-
-    def submit(job: Job, task: Task) -> Any:
-        # As bytes, or Dask would search the records for its own collections and rebuild them.
-        return client.submit(_on_worker, pickle.dumps((job, task)), code_version(), pure=False)
-
-    return Pool(workers, submit, first_done)
-
-
 @contextmanager
-def _cluster(scheduler: str, workers: int, scratch: Path) -> Iterator[Pool]:
+def _cluster(address: str, workers: int, scratch: Path) -> Iterator[Scheduler]:
     import distributed
-    from distributed.comm.core import CommClosedError
 
     with ExitStack() as stack:
-        address: Any = scheduler
-        if scheduler == "distributed":
-            cluster = distributed.LocalCluster(
+        cluster: Any = address
+        if address == "distributed":
+            _refuse_unguarded_script()
+            local = distributed.LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,
                 host=LOOPBACK,
@@ -105,26 +187,43 @@ def _cluster(scheduler: str, workers: int, scratch: Path) -> Iterator[Pool]:
                 local_directory=str(scratch),
                 silence_logs=logging.CRITICAL,
             )
-            address = stack.enter_context(cluster)
+            cluster = stack.enter_context(local)
         try:
-            client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+            client = distributed.Client(cluster, timeout=CONNECT_SECONDS, set_as_default=False)
         except OSError:
             raise ConfigError(
-                f"compute.scheduler: nothing answers at {scheduler}. Start `dask scheduler` there,"
+                f"compute.scheduler: nothing answers at {address}. Start `dask scheduler` there,"
                 " or write `scheduler: distributed`."
             ) from None
         stack.callback(client.close)
-        if scheduler == "distributed":
+        if address == "distributed":
             client.run(_leave_ctrl_c_to_the_run)
-        try:
-            yield _pool_on(client, max(sum(client.nthreads().values()), workers))
-        except (distributed.KilledWorker, futures.CancelledError, CommClosedError) as error:
-            raise RunError(
-                f"The cluster gave up on a tile ({type(error).__name__}). If workers run out of"
-                " memory, lower `compute.memory`. Earlier results are intact."
-            ) from None
+        yield _on_client(client, workers, scratch)
 
 
-def pool_for(scheduler: str, workers: int, scratch: Path) -> Any:
-    """A context manager that gives a Pool."""
-    return _threads(workers) if scheduler == "threads" else _cluster(scheduler, workers, scratch)
+def _open_client(scratch: Path) -> Any:
+    """The caller's own, if there is one whose workers can take part."""
+    try:
+        client = sys.modules["distributed"].default_client()
+        problems = set(client.run(_unfit_for, str(scratch), code_version()).values())
+    except (KeyError, ValueError, ImportError):
+        return None
+    if problems != {""}:
+        notices.warn(
+            f"The open Dask Client is not used. {max(problems, default='It has no worker.')}"
+        )
+    return client if problems == {""} else None
+
+
+@contextmanager
+def scheduler_for(compute: Compute, scratch: Path) -> Iterator[Scheduler]:
+    left_open = compute.scheduler == "threads" and "scheduler" not in compute.model_fields_set
+    if left_open and (client := _open_client(scratch)):
+        notices.note("compute: on the Dask Client that is open")
+        yield _on_client(client, 1, scratch)
+    elif compute.scheduler == "threads":
+        with _threads(compute.worker_count) as scheduler:
+            yield scheduler
+    else:
+        with _cluster(compute.scheduler, compute.worker_count, scratch) as scheduler:
+            yield scheduler

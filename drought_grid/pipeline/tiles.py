@@ -4,7 +4,6 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -14,24 +13,24 @@ import xarray as xr
 from drought_grid.core import notices
 from drought_grid.core.arrays import Array
 from drought_grid.core.options import Options
-from drought_grid.core.timeline import Step, Timeline
-from drought_grid.engine.analysis import Study
+from drought_grid.core.quantities import QUANTITIES
+from drought_grid.engine.analysis import Analysis
 from drought_grid.engine.baseline import Baseline
-from drought_grid.engine.product import PRODUCTS
-from drought_grid.inputs.prepare.gaps import fill_values, monthly_values
-from drought_grid.outputs.calibration_file import calibration_of
-from drought_grid.outputs.netcdf import Chunk, chunks_of
-from drought_grid.outputs.storage import Stored, Tile
+from drought_grid.engine.calibration import Calibrator
+from drought_grid.engine.metadata import calibration_of, datasets_of
+from drought_grid.engine.product import product, requirements
+from drought_grid.engine.review import Counts, counts_of
+from drought_grid.inputs.prepare.weather import Weather
+from drought_grid.outputs.chunks import ChunkStore
+from drought_grid.outputs.storage import Tile
 from drought_grid.outputs.tables import Points
 from drought_grid.outputs.zarr_store import ZarrWriter
 from drought_grid.pipeline.staging import Staged
-from drought_grid.products.shared import rain_needed as need
 
 CALIBRATION = "calibration"
 # The upper limit keeps progress and Ctrl-C prompt; the lower one repays a tile's overhead.
 MOST_CELLS, LEAST_CELLS = 4096, 128
-TILES_PER_WORKER = 3
-SPARE_TILES = 2  # in hand besides one per worker: one being written, and one waiting
+TILES_PER_WORKER = 2
 
 
 def tile_shape(
@@ -39,7 +38,7 @@ def tile_shape(
 ) -> dict[Hashable, int]:
     """Whole rows where they fit the budget, and else even parts of a row."""
     shared = max(math.prod(space.values()) // (TILES_PER_WORKER * workers), LEAST_CELLS)
-    cells = max(min(MOST_CELLS, shared, memory // (workers + SPARE_TILES) // bytes_per_cell), 1)
+    cells = max(min(MOST_CELLS, shared, memory // (workers + 1) // bytes_per_cell), 1)
     shape = {}
     for dim, size in reversed(list(space.items())):
         pieces = -(-size // max(cells, 1))
@@ -59,93 +58,87 @@ class Job(NamedTuple):
     """What is the same for all tiles."""
 
     products: list[str]
-    options: list[Options]
+    options: dict[str, Options]
+    weather: Weather  # without its series, which are
     staged: dict[str, Staged]
-    filled: set[str]  # the inputs whose gaps are to be filled
-    wanted: set[tuple[str, Step]]
-    months: Timeline | None
-    stores: dict[str, ZarrWriter]
-    files: dict[str, dict[str, Stored]]  # the variables of each NetCDF file
-
-
-class Task(NamedTuple):
-    tile: Tile
-    frame: xr.DataArray
     baseline: Baseline
-    awc: xr.Variable | None
-    negative: xr.Variable | None
-    weights: xr.Variable
-    points: Points | None  # with positions in the tile, and their numbers as names
+    earlier_fits: Baseline  # that calibration.nc is to keep
+    points: Points | None
+    stores: dict[str, list[ChunkStore | ZarrWriter]]  # by product, and for CALIBRATION
 
 
-@dataclass
-class Outcome:
-    tile: Tile
-    chunks: dict[str, list[Chunk]] = field(default_factory=dict)
-    counted: dict[str, dict[str, Array]] = field(default_factory=dict)  # status and regional sums
-    event_lists: dict[str, pd.DataFrame] = field(default_factory=dict)
-    tallies: dict[str, Counter[str]] = field(default_factory=dict)
+class Outcome(NamedTuple):
+    counts: dict[str, Counts]
+    event_lists: dict[str, pd.DataFrame]
+    tallies: dict[str, Counter[str]]
+    has_data: xr.Variable
 
 
-def compute_product(study: Study, name: str) -> xr.Dataset:
-    result = PRODUCTS[name].compute(study)
-    if "scpdsi_status" in study.fitted:  # so that an outlook can use this calibration
-        need.fit_for_later(study)
-    return result
+def compute_product(analysis: Analysis, name: str) -> tuple[xr.Dataset, xr.Dataset]:
+    """Its variables and its sums, with the fits that later runs will want."""
+    datasets = datasets_of(analysis, name, product(name).compute(analysis))
+    given = [*analysis.weather.series, *analysis.weather.maps]
+    for needed in map(product, requirements(name, analysis.options, given).options):
+        if needed.fit_ahead and analysis.calibration.baseline.saved is None:
+            needed.fit_ahead(analysis)
+    return datasets
 
 
-def _cubes(job: Job, task: Task, outcome: Outcome) -> dict[tuple[str, Step], xr.DataArray]:
-    cubes = {}
-    for kind, staged in job.staged.items():
-        values, timeline = staged.read(task.tile), staged.timeline
-        tally = outcome.tallies[kind] = Counter()
-        values = fill_values(values, timeline, tally) if kind in job.filled else values
-        versions = {timeline: values}
-        if (kind, "monthly") in job.wanted and job.months and timeline != job.months:
-            kept = timeline.between_months(job.months.first, job.months.last)
-            versions[job.months] = monthly_values(
-                values[kept], timeline.cut(kept.start, kept.stop), kind, tally
-            )
-        for line, own in versions.items():
-            cubes[kind, line.step] = xr.DataArray(
-                own, {"time": line.coordinate()}, staged.dims, attrs=staged.attrs
-            )
-    return cubes
+def _points_in(points: Points | None, tile: Tile) -> Points | None:
+    if points is None:
+        return None
+    within = [(at >= tile[dim].start) & (at < tile[dim].stop) for dim, at in points.cells.items()]
+    numbers = np.flatnonzero(np.all(within, axis=0))
+    cells = {dim: at[numbers] - tile[dim].start for dim, at in points.cells.items()}
+    return Points(points.column, numbers, cells) if numbers.size else None
 
 
-def _event_list(study: Study, name: str, points: Points) -> pd.DataFrame | None:
-    lister = PRODUCTS[name].event_list
+def _event_list(analysis: Analysis, name: str, points: Points) -> pd.DataFrame | None:
+    lister = product(name).event_list
     if lister is None:
         return None
-    table = lister(study, points.cells)
-    extra = [dim for dim in study.cell_dims if dim not in points.cells]
-    shape = [len(points.names), *(study.frame.sizes[dim] for dim in extra)]
+    table = lister(analysis, points.cells)
+    extra = [dim for dim in analysis.weather.frame.dims if dim not in points.cells]
+    shape = [len(points.names), *(analysis.weather.frame.sizes[dim] for dim in extra)]
     point, *places = np.unravel_index(table.pop("cell").to_numpy(), shape)
     for dim, place in reversed(list(zip(extra, places, strict=True))):
-        table.insert(0, str(dim), study.frame[dim].values[place])
+        table.insert(0, str(dim), analysis.weather.frame[dim].values[place])
     return table.set_axis(points.names[point])
 
 
-def run_tile(job: Job, task: Task) -> Outcome:
-    outcome = Outcome(task.tile)
+def _values(result: xr.Dataset | None) -> dict[str, Array]:
+    return {} if result is None else {str(n): result.variables[n].values for n in result.data_vars}
+
+
+def run_tile(job: Job, tile: Tile) -> Outcome:
+    return _computed(job, tile, {kind: own.read(tile) for kind, own in job.staged.items()})
+
+
+def warm_up(job: Job) -> None:
+    """Compile the kernels, or load them, on a few cells of noise while the inputs are read."""
+    corner = dict.fromkeys(next(iter(job.staged.values())).space, slice(0, 2))
+    series = {}
+    for kind, own in job.staged.items():
+        noise = np.random.default_rng(0).uniform(-2, 12, own.shape(corner))
+        series[kind] = own.cube(noise.clip(*QUANTITIES[kind].limits).astype(own.dtype))
+    _computed(job._replace(stores={}, points=None), corner, series)
+
+
+def _computed(job: Job, tile: Tile, series: dict[str, xr.DataArray]) -> Outcome:
+    weather, points = job.weather.at(tile, series), _points_in(job.points, tile)
+    analysis = Analysis(weather, job.options, Calibrator(job.baseline.at(tile)))
+    leader = series.get("precipitation", next(iter(series.values())))
+    has_data = xr.Variable(leader.dims[1:], ~np.isnan(np.fmax.reduce(leader.values)))
+    outcome = Outcome({}, {}, weather.tallies, has_data)
     with notices.gather():  # the plan has given every warning already
-        cubes = _cubes(job, task, outcome)
-        study = Study(
-            task.frame, cubes, job.options, task.baseline, task.awc, task.negative, task.weights
-        )
         for name in job.products:
-            result = compute_product(study, name)
-            values = {str(n): result.variables[n].values for n in result.data_vars}
-            summed = {n: values.pop(n) for n in list(values) if n.startswith("sum_")}
-            if name in job.stores:
-                job.stores[name].write(task.tile, values)
-            if name in job.files:
-                outcome.chunks[name] = chunks_of(job.files[name], task.tile, values)
-            outcome.counted[name] = summed | {n: v for n, v in values.items() if n == "status"}
-            if task.points and (table := _event_list(study, name, task.points)) is not None:
+            result, sums = compute_product(analysis, name)
+            for store in job.stores.get(name, ()):
+                store.write(tile, _values(result))
+            outcome.counts[name] = counts_of(result, sums)
+            if points and (table := _event_list(analysis, name, points)) is not None:
                 outcome.event_lists[name] = table
-        if CALIBRATION in job.files:
-            fitted = calibration_of(study)
-            values = {str(n): fitted.variables[n].values for n in fitted.data_vars}
-            outcome.chunks[CALIBRATION] = chunks_of(job.files[CALIBRATION], task.tile, values)
+        for store in job.stores.get(CALIBRATION, ()):
+            fits = _values(job.earlier_fits.at(tile).saved) | _values(calibration_of(analysis))
+            store.write(tile, fits)
     return outcome

@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from drought_grid.core.classes import CLASSES, DEGREES
 from drought_grid.outputs.palette import BLUES, BROWNS, DISTINCT, DRY_TO_WET, SEVEN
 from drought_grid.plot.canvas import (
     panels,
@@ -20,8 +21,6 @@ from drought_grid.plot.canvas import (
     years_of,
 )
 from drought_grid.plot.selection import (
-    DEGREES,
-    DROUGHT_LEVELS,
     Site,
     at,
     drought_shares,
@@ -41,7 +40,8 @@ def series(variable: xr.DataArray, *sites: Site, **selection: Any) -> Figure:
     spots = [spot_of(variable, site) for site in sites or [None]]
     title = variable.attrs.get("long_name", str(variable.name))
     figure, axes = panels(variable, title, len(spots), 1, 1.9, sharex=True, sharey=True)
-    years, levels = years_of(variable), DROUGHT_LEVELS.get(variable.attrs.get("index_kind", ""))
+    years, classes = years_of(variable), CLASSES.get(variable.attrs.get("index_kind", ""))
+    levels = classes and classes.drought_levels
     for panel, spot in zip(axes.flat, spots, strict=True):
         values = at(variable, spot, "time", **selection)
         if levels:
@@ -62,7 +62,7 @@ def series(variable: xr.DataArray, *sites: Site, **selection: Any) -> Figure:
 def area_figure(index: xr.DataArray, shares: Any) -> Figure:
     whole = "area" if is_grid(index) else "stations"
     figure, ((panel,),) = panels(index, f"{whole} in drought, by {index.name}", 1, 1, 2.6)
-    levels = DROUGHT_LEVELS[index.attrs["index_kind"]]
+    levels = CLASSES[index.attrs["index_kind"]].drought_levels
     for share, degree, level, colour in zip(shares.T, DEGREES, levels, DEPTHS, strict=True):
         panel.fill_between(
             years_of(index),

@@ -15,7 +15,7 @@ from drought_grid.core import space
 from drought_grid.core.errors import InputError
 from drought_grid.core.extras import require
 from drought_grid.core.timeline import Timeline
-from drought_grid.engine.product import PRODUCTS
+from drought_grid.engine.product import all_products
 from drought_grid.outputs.geotiff import as_numbers, labels_along, mapped_variables
 from drought_grid.outputs.netcdf import open_result
 from drought_grid.outputs.palette import scale_of
@@ -25,11 +25,11 @@ from drought_grid.plot.map_panels import NO_VALUE, class_numbers, raster_for, st
 from drought_grid.plot.selection import Spot, at, cell_spot, is_grid, middle_spot, only
 from drought_grid.report import summary as words
 
-Source = Mapping[str, xr.Dataset] | xr.Dataset | str | os.PathLike[str]
+InputFiles = Mapping[str, xr.Dataset] | xr.Dataset | str | os.PathLike[str]
 MAP_WIDTH = 520
 
 
-def _results(source: Source) -> dict[str, xr.Dataset]:
+def _results(source: InputFiles) -> dict[str, xr.Dataset]:
     if isinstance(source, xr.Dataset):
         need = (
             "recovery"
@@ -41,7 +41,7 @@ def _results(source: Source) -> dict[str, xr.Dataset]:
         return {need: source}
     if not isinstance(source, str | os.PathLike):
         return dict(cast("Mapping[str, xr.Dataset]", source))
-    paths = [Path(source, name + suffix) for suffix in (".zarr", ".nc") for name in PRODUCTS]
+    paths = [Path(source, name + suffix) for suffix in (".zarr", ".nc") for name in all_products()]
     return {path.stem: open_result(path) for path in paths if path.exists()}
 
 
@@ -217,7 +217,7 @@ class Explorer:
         yield from sentences or ["None: there is no dry spell here, or no data."]
 
 
-def explore(results: Source) -> Any:
+def explore(results: InputFiles) -> Any:
     """A Panel layout: pick a variable, move through time, and click a cell for its series and need.
 
     `results` is what `run` returned, one Dataset, or an output folder. End a notebook cell with

@@ -9,11 +9,9 @@ import xarray as xr
 
 from drought_grid.core import space
 from drought_grid.core.arrays import Array
+from drought_grid.core.classes import CLASSES
 from drought_grid.core.errors import ConfigError
 from drought_grid.outputs.storage import BYTES_PER_SLAB, USUAL_BANDS, band_dim
-
-DROUGHT_LEVELS = {"palmer": (-2.0, -3.0, -4.0), "standardized": (-1.0, -1.5, -2.0)}
-DEGREES = ("moderate", "severe", "extreme")
 
 
 class Spot(NamedTuple):
@@ -134,11 +132,11 @@ def at(variable: xr.DataArray, spot: Spot, *kept: Hashable, **chosen: Any) -> Ar
 
 def drought_shares(index: xr.DataArray) -> Array:
     """Per month, the share of the area in at least moderate, severe and extreme drought."""
-    if index.attrs.get("index_kind") not in DROUGHT_LEVELS:
+    if index.attrs.get("index_kind") not in CLASSES:
         raise ConfigError(f"{index.name} is not a drought index. Pass one such as result.spi_3.")
     index = only(index, "time") if "time" in index.dims else only(index)
     area = space.area_weights(index).values.ravel()
-    levels = DROUGHT_LEVELS[index.attrs["index_kind"]]
+    levels = CLASSES[index.attrs["index_kind"]].drought_levels
 
     def shares(maps: Array) -> Array:
         with np.errstate(invalid="ignore"):

@@ -5,22 +5,26 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field as Option
 
+from drought_grid.core import classes as drought_classes
 from drought_grid.core.arrays import Array, Cells
 from drought_grid.core.options import Options
 from drought_grid.core.timeline import Timeline
-from drought_grid.engine.analysis import Study
+from drought_grid.engine.analysis import Analysis
 from drought_grid.engine.baseline import Calibration
-from drought_grid.engine.calls import Data
+from drought_grid.engine.calls import (
+    Data,
+)
 from drought_grid.engine.fields import Field, axes, dates
+from drought_grid.engine.product import Needs, Product, Question, Result
 from drought_grid.products.outlook import OutlookOptions
-from drought_grid.products.shared import palmer
-from drought_grid.products.shared import rain_needed as need
+from drought_grid.products.shared import palmer, rain_needed
 
-BOUNDS = (0.5, 1.0, 2.0, 3.0, 4.0)
+BOUNDS = tuple(drought_classes.CLASSES["palmer"].degrees.values())
+# As Antofie et al. (2014) name them.
 DEGREES = ("incipient", "slightly", "moderately", "severely", "extremely")
 CLASSES = (*(f"{d}_wet" for d in DEGREES[::-1]), "near_normal", *(f"{d}_dry" for d in DEGREES))
 DROUGHT_CLASSES = list(CLASSES[-3:])
-THRESHOLDS = (-2, -3, -4)
+THRESHOLDS = drought_classes.CLASSES["palmer"].drought_levels
 TIE_BREAK = 1e-12  # of two equally wide droughts, the deeper comes first
 FIELDS = {
     "class_frequency": Field("drought_class", "1", "share of the months in each class"),
@@ -48,25 +52,20 @@ def _frequencies(scpdsi: Array) -> Cells:
     }
 
 
-def compute(study: Study) -> xr.Dataset:
-    """The maps, and sums over the study's cells. Those of several tiles add up to the region's."""
-    outlook, result = study.options_of(OutlookOptions), palmer.indices(study, "scpdsi")
+def compute(analysis: Analysis) -> Result:
+    outlook, result = analysis.options_of(OutlookOptions), palmer.indices(analysis, "scpdsi")
     coords = outlook.coords() | axes(drought_class=CLASSES, threshold=THRESHOLDS)
-    coords["time"] = study.cube("precipitation")["time"].variable
-    variables = study.map(_frequencies, {"scpdsi": result["scpdsi"]}, {}, FIELDS, coords)
-    classes, area = variables.pop("classes"), study.area()
-    areas = [need.regional_sum((classes == k) * area, study) for k in range(len(CLASSES))]
-    variables |= {
-        "status": result["status"],
-        "sum_area": xr.Variable.concat(areas, "drought_class"),
-    }
-    needs = need.replay(study, outlook, outlook.method, highest=need.IN_DROUGHT)
-    study.bytes_per_cell += 32 * len(coords["time"]) * len(outlook.goals) * len(outlook.horizons)
-    for name in need.need_fields(""):
-        variables[f"sum_{name}"] = need.regional_sum(needs[name] * area, study)
-        variables[f"sum_area_{name}"] = need.regional_sum(needs[name].notnull() * area, study)
-    top = np.int32(study.options_of(ClimatologyOptions).top)
-    return study.result(variables, coords, "Drought climatology", need.REFERENCES, top=top)
+    coords["time"] = analysis.weather.cube("precipitation")["time"].variable
+    variables = analysis.map(_frequencies, {"scpdsi": result["scpdsi"]}, {}, FIELDS, coords)
+    classes, area = variables.pop("classes"), analysis.weather.cell_area()
+    areas = [rain_needed.regional_sum(analysis, classes == k, area) for k in range(len(CLASSES))]
+    sums = {"area": xr.Variable.concat(areas, "drought_class")}
+    needs = rain_needed.past_outlooks(analysis, "outlook", outlook.method)
+    for name in rain_needed.need_fields(""):
+        sums[name] = rain_needed.regional_sum(analysis, needs[name], area)
+        sums[f"area_{name}"] = rain_needed.regional_sum(analysis, needs[name].notnull(), area)
+    top = np.int32(analysis.options_of(ClimatologyOptions).top)
+    return Result(variables | {"status": result["status"]}, coords, {"top": top}, sums)
 
 
 def _widest_first(share: Array, values: Array, top: int) -> Array:
@@ -79,10 +78,9 @@ def _widest_first(share: Array, values: Array, top: int) -> Array:
     return np.where(in_drought, np.take_along_axis(values, order, -1), blank)
 
 
-def finish(parts: xr.Dataset) -> xr.Dataset:
-    sums = [name for name in parts.data_vars if str(name).startswith("sum_")]
-    result, timeline = parts.drop_vars(sums), Timeline.of(parts)
-    top = min(int(parts.attrs["top"]), timeline.size)
+def finish(result: xr.Dataset, sums: xr.Dataset) -> xr.Dataset:
+    timeline = Timeline.of(result)
+    top = min(int(result.attrs["top"]), timeline.size)
     result = result.assign_coords(axes(rank=range(1, top + 1)))
 
     def add(name: str, values: xr.DataArray, field: Field) -> None:
@@ -103,19 +101,19 @@ def finish(parts: xr.Dataset) -> xr.Dataset:
         )
         return picked.transpose(..., "rank", "goal", "horizon", missing_dims="ignore")
 
-    covered = parts["sum_area"].sum("drought_class")
+    covered = sums["area"].sum("drought_class")
     covered = covered.where(covered > 0)
-    share = parts["sum_area"].sel(drought_class=DROUGHT_CLASSES).sum("drought_class") / covered
+    share = sums["area"].sel(drought_class=DROUGHT_CLASSES).sum("drought_class") / covered
     depth = (
         sum(
-            parts["sum_area"].sel(drought_class=name, drop=True) * k
+            sums["area"].sel(drought_class=name, drop=True) * k
             for k, name in enumerate(DROUGHT_CLASSES)
         )
         / covered
     )
     add(
         "drought_area",
-        parts["sum_area"] / covered,
+        sums["area"] / covered,
         Field("", "1", "share of the region in each class"),
     )
     in_drought = Field("", "1", "share of the region with a Sc-PDSI at or below -2")
@@ -123,10 +121,10 @@ def finish(parts: xr.Dataset) -> xr.Dataset:
     field, stamps = dates(timeline, "month of the drought")
     add("widest_month", ranked(xr.DataArray(stamps[:-1], dims="time")), field)
     add("widest_area", ranked(share), in_drought)
-    for name, field in need.need_fields("").items():
-        area = parts[f"sum_area_{name}"]
+    for name, field in rain_needed.need_fields("").items():
+        area = sums[f"area_{name}"]
         mean = field._replace(long_name=f"{field.long_name}, as a mean over the area in drought")
-        add(f"widest_{name}", ranked(parts[f"sum_{name}"] / area.where(area > 0)), mean)
+        add(f"widest_{name}", ranked(sums[name] / area.where(area > 0)), mean)
     return result
 
 
@@ -159,4 +157,16 @@ def climatology(
     and odds, as `widest_*`. The other arguments are those of `recovery`.
     """
     options = ClimatologyOptions.checked(top=top)
-    return finish(compute(need.study_after(palmer, precipitation, [options], calibration)))
+    return rain_needed.call_after("climatology", options, palmer, precipitation, calibration)
+
+
+PRODUCT = Product(
+    title="Drought climatology",
+    references=rain_needed.REFERENCES,
+    question=Question.HOW_RARE,
+    options=ClimatologyOptions,
+    needs=Needs(products=("scpdsi", "outlook")),
+    compute=compute,
+    finish=finish,
+    tables=tables,
+)

@@ -15,16 +15,18 @@ from drought_grid.core.arrays import Array, Cells
 from drought_grid.core.options import Options, as_list, one_of
 from drought_grid.core.status import MIN_SAMPLE, SHORT_RECORD
 from drought_grid.core.timeline import Timeline, month_length
-from drought_grid.engine.analysis import Study, require_years
-from drought_grid.engine.calls import Data, study_of
+from drought_grid.engine.analysis import Analysis, rain_status
+from drought_grid.engine.calibration import require_years
+from drought_grid.engine.calls import Data, call
 from drought_grid.engine.fields import Field, Fields, axes, categories, detail, joined_status
 from drought_grid.engine.option_types import ReturnPeriods
+from drought_grid.engine.product import Product, Question, Result
 from drought_grid.kernels import dry_spells as kernel
 from drought_grid.kernels.peaks import COUNT_MODELS, FIT_TESTS, fit_peaks
 from drought_grid.kernels.runs import by_cell
 from drought_grid.kernels.sample_tests import SAMPLE_TESTS, sample_p_values
 from drought_grid.products.frequency import warn_of_extrapolation
-from drought_grid.products.shortage_periods import daily_weather
+from drought_grid.products.shortage_periods import DAILY_WEATHER, daily_weather
 
 Distribution = Literal["weibull", "exponential", "generalized_pareto"]
 PARETO = ("pareto", "gpd", "gp", "genpareto", "generalised_pareto")
@@ -91,7 +93,9 @@ def _fields() -> Fields:
         )
     for name, units in QUANTITIES.items():
         fields |= {
-            f"{name}_p_value": Field("test", "1", f"p-value of the tests of {name}"),
+            f"{name}_p_value": Field(
+                "test", "1", f"p-value of the tests of {name}", colours="p_value"
+            ),
             f"{name}_count_model": categories(
                 "", f"model of the yearly count of {name} peaks", COUNT_MODELS
             ),
@@ -121,9 +125,9 @@ def _seasons(timeline: Timeline, season: tuple[str, str]) -> tuple[Array, Array]
     return np.column_stack([start, start + length])[within], years[within]
 
 
-def _dry_below(study: Study) -> float:
-    packing = study.cube("precipitation", "daily").attrs.get("packing_step", 0)
-    limit = study.options_of(DrySpellOptions).dry_below
+def _dry_below(analysis: Analysis) -> float:
+    packing = analysis.weather.cube("precipitation", "daily").attrs.get("packing_step", 0)
+    limit = analysis.options_of(DrySpellOptions).dry_below
     return float(limit - min(max(min(packing / 2, MOST_PACKING_ERROR), ROUNDING), limit / 5))
 
 
@@ -165,32 +169,33 @@ def _dry_spells(
     return results | {"design_duration": design[0], "design_temperature": design[1]}
 
 
-def compute(study: Study) -> xr.Dataset:
-    options, (series, timeline) = study.options_of(DrySpellOptions), daily_weather(study)
+def compute(analysis: Analysis) -> Result:
+    options, (series, timeline) = analysis.options_of(DrySpellOptions), daily_weather(analysis)
     seasons, years = _seasons(timeline, options.season)
     require_years(years.size, "dry_spells")
     warn_of_extrapolation(options.return_periods, years.size, "dry_spells")
     coords = axes(return_period=options.return_periods, year=years, test=SAMPLE_TESTS + FIT_TESTS)
-    results = study.map(
+    results = analysis.map(
         _dry_spells,
         series,
         {},
         _fields(),
         coords,
         seasons=seasons,
-        dry_below=_dry_below(study),
+        dry_below=_dry_below(analysis),
         options=options,
     )
-    results["status"] = joined_status(results["status"], study.rain_status())
-    title, season = "Growing-season dry spells", " to ".join(options.season)
-    return study.result(results, coords, title, "Gabrić and Plavšić (2019)", season=season)
+    results["status"] = joined_status(results["status"], rain_status(analysis))
+    return Result(results, coords, {"season": " to ".join(options.season)})
 
 
-def event_list(study: Study, points: Mapping[Hashable, Array]) -> pd.DataFrame:
-    options, (series, timeline) = study.options_of(DrySpellOptions), daily_weather(study)
-    rain, temperature = (study.rows(values, points) for values in series.values())
+def event_list(analysis: Analysis, points: Mapping[Hashable, Array]) -> pd.DataFrame:
+    options, (series, timeline) = analysis.options_of(DrySpellOptions), daily_weather(analysis)
+    rain, temperature = (analysis.rows(values, points) for values in series.values())
     seasons = _seasons(timeline, options.season)[0]
-    spells = kernel.find_spells(rain, temperature, seasons, _dry_below(study), options.min_days)[0]
+    spells = kernel.find_spells(rain, temperature, seasons, _dry_below(analysis), options.min_days)[
+        0
+    ]
     cell, _, first, duration = spells[:, :4].T.astype(np.intp)
     labels = np.array(timeline.labels())
     columns = {
@@ -230,4 +235,15 @@ def dry_spells(
         return_periods=return_periods,
     )
     inputs = {"precipitation": precipitation, "temperature": temperature}
-    return compute(study_of(inputs, [options], step="daily"))
+    return call("dry_spells", options, inputs)
+
+
+PRODUCT = Product(
+    title="Growing-season dry spells",
+    references="Gabrić and Plavšić (2019)",
+    question=Question.SHORT_DROUGHTS,
+    options=DrySpellOptions,
+    needs=DAILY_WEATHER,
+    compute=compute,
+    event_list=event_list,
+)

@@ -10,17 +10,19 @@ from pydantic import Field as Option
 
 from drought_grid.core.arrays import Array, Cells
 from drought_grid.core.options import Options
-from drought_grid.engine.analysis import Study
+from drought_grid.engine.analysis import Analysis
+from drought_grid.engine.calls import result_of
 from drought_grid.engine.fields import Field, dates
 from drought_grid.engine.indices import (
     Index,
     IndexNames,
     Indices,
     all_indices,
+    analysis_of_indices,
+    needs_of_indices,
     over_indices,
-    study_of_indices,
 )
-from drought_grid.engine.ufunc import Variables
+from drought_grid.engine.product import Product, Question, Result
 from drought_grid.kernels.runs import at_largest, by_cell, dry_periods
 
 MEASURES = {"duration": "month", "severity": "1", "intensity": "1"}
@@ -57,22 +59,24 @@ def _events(index: Array, threshold: float, stamps: Array) -> Cells:
     return results | {"worst_start": stamps[np.nan_to_num(worst, nan=-1).astype(np.intp)]}
 
 
-def compute(study: Study) -> xr.Dataset:
-    options = study.options_of(EventsOptions)
+def compute(analysis: Analysis) -> Result:
+    options = analysis.options_of(EventsOptions)
 
-    def analyse(index: Index) -> tuple[Variables, Variables]:
+    def analyse(index: Index) -> Result:
         field, stamps = dates(index.timeline, "first month of the most severe dry period")
         fields, threshold = FIELDS | {"worst_start": field}, index.threshold(options.threshold)
         series = {"index": index.values}
-        return study.map(_events, series, {}, fields, {}, threshold=threshold, stamps=stamps), {}
+        return Result(
+            analysis.map(_events, series, {}, fields, {}, threshold=threshold, stamps=stamps), {}
+        )
 
-    return over_indices(study, options.index, analyse, "Drought events", REFERENCES)
+    return over_indices(analysis, options.index, analyse)
 
 
-def event_list(study: Study, points: Mapping[Hashable, Array]) -> pd.DataFrame:
-    options, lists = study.options_of(EventsOptions), []
-    for index in all_indices(study, options.index):
-        values, labels = study.rows(index.values, points), np.array(index.timeline.labels())
+def event_list(analysis: Analysis, points: Mapping[Hashable, Array]) -> pd.DataFrame:
+    options, lists = analysis.options_of(EventsOptions), []
+    for index in all_indices(analysis, options.index):
+        values, labels = analysis.rows(index.values, points), np.array(index.timeline.labels())
         cell, start, duration, severity = dry_periods(values, index.threshold(options.threshold))
         beside = np.isnan(np.pad(values, [(0, 0), (1, 1)], constant_values=np.nan))
         columns = {
@@ -102,4 +106,16 @@ def events(
     `data` is a monthly index, a list of them, or a Dataset from which `index` picks by name.
     `kind` is "palmer" or "standardized", for an index that does not say.
     """
-    return compute(study_of_indices(data, index, kind, EventsOptions.checked(threshold=threshold)))
+    options = EventsOptions.checked(threshold=threshold)
+    return result_of("events", analysis_of_indices("events", options, data, index, kind))
+
+
+PRODUCT = Product(
+    title="Drought events",
+    references=REFERENCES,
+    question=Question.HOW_RARE,
+    options=EventsOptions,
+    needs=needs_of_indices,
+    compute=compute,
+    event_list=event_list,
+)

@@ -1,7 +1,8 @@
 """Severity-duration-frequency curves, and what they mean in millimetres."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -14,9 +15,14 @@ from drought_grid.core.arrays import Array, Cells
 from drought_grid.core.errors import InputError
 from drought_grid.core.options import one_of
 from drought_grid.core.timeline import Timeline
-from drought_grid.engine.analysis import Study, require_years
+from drought_grid.engine.analysis import Analysis
 from drought_grid.engine.baseline import Calibration, baseline_behind, baseline_of
-from drought_grid.engine.calls import Data, rain_behind
+from drought_grid.engine.calibration import Calibrator, require_years
+from drought_grid.engine.calls import (
+    Data,
+    result_of,
+    weather_behind,
+)
 from drought_grid.engine.fields import (
     MONTHS,
     Field,
@@ -30,11 +36,15 @@ from drought_grid.engine.indices import (
     Index,
     Indices,
     all_indices,
+    analysis_of_indices,
+    needs_of_indices,
     over_indices,
-    study_of_indices,
 )
+from drought_grid.engine.metadata import described
 from drought_grid.engine.option_types import OrNone, ReturnPeriods, Scales
+from drought_grid.engine.product import Needs, Product, Question, Result
 from drought_grid.engine.ufunc import Variables
+from drought_grid.inputs.prepare.weather import Weather, frame_of
 from drought_grid.kernels import deficit as deficits
 from drought_grid.kernels import severity as kernel
 from drought_grid.kernels.runs import critical_severity
@@ -139,18 +149,18 @@ def _spi_scale(index: Index) -> int | None:
 
 
 def _deficit(
-    study: Study, index: Index, scale: int, severity: xr.Variable, coords: Variables
+    analysis: Analysis, index: Index, scale: int, severity: xr.Variable, coords: Variables
 ) -> Variables:
-    options = study.options_of(FrequencyOptions)
+    options = analysis.options_of(FrequencyOptions)
     if options.deficit == "cumulative":
-        gamma, fit = gamma_fit(study, scale)
+        gamma, fit = gamma_fit(analysis, scale)
         others, durations = {"severity": severity, "gamma": gamma}, np.array(options.durations)
-        results = study.map(
+        results = analysis.map(
             _cumulative, {}, others, DEFICIT_FIELDS, coords, durations=durations, scale=scale
         )
         return results | {"status": fit[f"total_{scale}_status"]}
-    rain, first = study.cube("precipitation"), index.timeline.first
-    return study.map(
+    rain, first = analysis.weather.cube("precipitation"), index.timeline.first
+    return analysis.map(
         _logistic,
         {"index": index.values, "rain": rain.variable},
         {"severity": severity},
@@ -170,10 +180,10 @@ def warn_of_extrapolation(return_periods: Sequence[float], years: int, product: 
         )
 
 
-def compute(study: Study) -> xr.Dataset:
-    options = study.options_of(FrequencyOptions)
+def compute(analysis: Analysis) -> Result:
+    options = analysis.options_of(FrequencyOptions)
 
-    def analyse(index: Index) -> tuple[Variables, Variables]:
+    def analyse(index: Index) -> Result:
         january = -index.timeline.first % 12
         years, first = (index.timeline.size - january) // 12, -(-index.timeline.first // 12)
         require_years(max(years, 0), "frequency")
@@ -190,7 +200,7 @@ def compute(study: Study) -> xr.Dataset:
             ),
             "critical_severity": detail("duration year", "1", "largest severity of the year"),
         }
-        results = study.map(
+        results = analysis.map(
             _curves,
             {"index": index.values},
             {},
@@ -202,36 +212,44 @@ def compute(study: Study) -> xr.Dataset:
             options=options,
         )
         scale = _spi_scale(index)
-        if options.deficit and scale and study.has("precipitation"):
-            extra = _deficit(study, index, scale, results["severity"], coords | MONTHS)
+        if options.deficit and scale and analysis.weather.has("precipitation"):
+            extra = _deficit(analysis, index, scale, results["severity"], coords | MONTHS)
             results |= extra | {"status": joined_status(results["status"], extra["status"])}
         elif (
-            options.deficit and "deficit" in options.model_fields_set and study.has("precipitation")
+            options.deficit
+            and "deficit" in options.model_fields_set
+            and analysis.weather.has("precipitation")
         ):
             notices.warn(
                 f"frequency: '{index.name}' is not an SPI of known scale, so it has no deficit."
             )
-        return results, coords | MONTHS
+        return Result(results, coords | MONTHS)
 
-    title = "Drought severity by duration and return period"
-    return over_indices(study, options.index, analyse, title, REFERENCES)
+    return over_indices(analysis, options.index, analyse)
 
 
-def _add_precipitation(study: Study, precipitation: Data, calibration: Calibration) -> None:
-    rain = rain_behind(study.frame, precipitation, "the index")
-    study.cubes["precipitation", "monthly"] = rain
-    spis = [
-        i for i in all_indices(study, study.options_of(FrequencyOptions).index) if _spi_scale(i)
-    ]
+def _needs(options: FrequencyOptions, given: Collection[str]) -> Needs:
+    needs = needs_of_indices(options)
+    if needs.inputs and options.deficit and "precipitation" in given:  # `input` may be an SPI
+        return needs._replace(inputs=(*needs.inputs, "precipitation", "calibration"))
+    return needs
+
+
+def _with_precipitation(
+    analysis: Analysis, precipitation: Data, calibration: Calibration
+) -> Analysis:
+    widest = max(analysis.indices.values(), key=np.ndim)
+    weather = weather_behind(widest, {"precipitation": precipitation}, "the index")
+    indices = all_indices(analysis, analysis.options_of(FrequencyOptions).index)
     if calibration is not None:
-        study.baseline = baseline_of(calibration, study.frame, cut=True)
-    elif spis:
-        baselines = [baseline_behind(index.values, study.frame) for index in spis]
-        if len({(baseline.years, baseline.source) for baseline in baselines}) > 1:
-            raise InputError(
-                "The SPIs have different calibrations. Pass one at a time for the deficit."
-            )
-        study.baseline = baselines[0]
+        baselines = [baseline_of(calibration, weather.frame, cut=True)]
+    else:
+        baselines = [baseline_behind(i.values, weather.frame) for i in indices if _spi_scale(i)]
+    if len({(baseline.years, baseline.source) for baseline in baselines}) > 1:
+        raise InputError(
+            "The SPIs have different calibrations. Pass one at a time for the deficit."
+        )
+    return replace(analysis, weather=weather, calibration=Calibrator(*baselines[:1]))
 
 
 def frequency(
@@ -268,10 +286,10 @@ def frequency(
         confidence=confidence,
         seed=seed,
     )
-    study = study_of_indices(data, index, kind, options)
+    analysis = analysis_of_indices("frequency", options, data, index, kind)
     if precipitation is not None:
-        _add_precipitation(study, precipitation, calibration)
-    return compute(study)
+        analysis = _with_precipitation(analysis, precipitation, calibration)
+    return result_of("frequency", analysis)
 
 
 def fit_severities(
@@ -299,7 +317,19 @@ def fit_severities(
     series = series.drop_vars([n for n in series.coords if along[0] in series[n].dims])
     series = series.rename({along[0]: "time"}) if along[0] != "time" else series
     warn_of_extrapolation(options.return_periods, series.sizes["time"], "fit_severities")
-    study, coords = Study(series, {}), axes(return_period=options.return_periods)
+    weather = Weather(frame_of([series.transpose("time", ...)]), {}, None)
+    analysis, coords = Analysis(weather, {}), axes(return_period=options.return_periods)
     fields = _fit_fields("", options.confidence)
-    results = study.map(_fit, {"yearly": series.variable}, {}, fields, coords, options=options)
-    return study.result(results, coords, "Drought severity by return period", REFERENCES)
+    results = analysis.map(_fit, {"yearly": series.variable}, {}, fields, coords, options=options)
+    title, made = "Drought severity by return period", "drought_grid.fit_severities()"
+    return described(analysis, Result(results, coords), title, history=made, references=REFERENCES)
+
+
+PRODUCT = Product(
+    title="Drought severity by duration and return period",
+    references=REFERENCES,
+    question=Question.HOW_RARE,
+    options=FrequencyOptions,
+    needs=_needs,
+    compute=compute,
+)

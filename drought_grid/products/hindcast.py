@@ -8,13 +8,13 @@ import pandas as pd
 import xarray as xr
 
 from drought_grid.core.arrays import Array, Cells
-from drought_grid.engine.analysis import Study
+from drought_grid.engine.analysis import Analysis
 from drought_grid.engine.baseline import Calibration
 from drought_grid.engine.calls import Data
 from drought_grid.engine.fields import Field, axes
 from drought_grid.engine.option_types import DEFAULT_GOALS
-from drought_grid.products.shared import palmer
-from drought_grid.products.shared import rain_needed as need
+from drought_grid.engine.product import Product, Question, Result
+from drought_grid.products.shared import palmer, rain_needed
 
 BINS = 10
 SUMS = ("cases", "observed", "predicted", "squared_error")
@@ -26,7 +26,7 @@ SCORES = {
 }
 
 
-class HindcastOptions(need.NeedOptions):
+class HindcastOptions(rain_needed.NeedOptions):
     """How well both methods of the outlook would have done on this record."""
 
 
@@ -44,36 +44,37 @@ def _tally(phdi: Array, probability: Array, options: HindcastOptions) -> Cells:
     return dict(zip(SUMS, sums, strict=True))
 
 
-def compute(study: Study) -> xr.Dataset:
-    """Sums over the study's cells. Those of several tiles add up to the region's."""
-    options, methods = study.options_of(HindcastOptions), get_args(need.Method)
+def compute(analysis: Analysis) -> Result:
+    options, methods = analysis.options_of(HindcastOptions), get_args(rain_needed.Method)
     coords = options.coords() | axes(method=methods, probability_bin=(np.arange(BINS) + 0.5) / BINS)
     fields = dict.fromkeys(SUMS, Field("goal horizon probability_bin", "1", "sum", dtype="float64"))
-    phdi = palmer.indices(study, "scpdsi")["scphdi"]
+    phdi = palmer.indices(analysis, "scpdsi")["scphdi"]
     tallies = []
     for method in methods:
-        chance = need.replay(study, options, method, highest=need.IN_DROUGHT)["probability"]
+        chance = rain_needed.past_outlooks(analysis, "hindcast", method)["probability"]
         others = {"probability": chance}
-        tallies.append(study.map(_tally, {"phdi": phdi}, others, fields, coords, options=options))
+        tallies.append(
+            analysis.map(_tally, {"phdi": phdi}, others, fields, coords, options=options)
+        )
     sums = {
-        f"sum_{name}": xr.Variable.concat(
-            [need.regional_sum(t[name], study) for t in tallies], "method"
+        name: xr.Variable.concat(
+            [rain_needed.regional_sum(analysis, t[name]) for t in tallies], "method"
         )
         for name in SUMS
     }
-    return study.result(sums, coords, "Hindcast of drought recovery", need.REFERENCES)
+    return Result({}, coords, sums=sums)
 
 
-def finish(sums: xr.Dataset) -> xr.Dataset:
+def finish(result: xr.Dataset, sums: xr.Dataset) -> xr.Dataset:
     total = sums.sum("probability_bin")
-    result = sums.drop_vars(list(sums.data_vars))
+    result = result.copy()
     for prefix, part in (("", total), ("reliability_", sums)):
-        cases = part["sum_cases"]
+        cases = part["cases"]
         scores = {"cases": cases}
-        scores |= {name: part[f"sum_{name}"] / cases.where(cases > 0) for name in SUMS[1:3]}
+        scores |= {name: part[name] / cases.where(cases > 0) for name in SUMS[1:3]}
         if not prefix:
             reference = cases * scores["observed"] * (1 - scores["observed"])
-            scores["brier_skill"] = 1 - part["sum_squared_error"] / reference.where(reference > 0)
+            scores["brier_skill"] = 1 - part["squared_error"] / reference.where(reference > 0)
         for name, score in scores.items():
             values = score.astype(np.int32 if name == "cases" else np.float32)
             result[prefix + name] = xr.Variable(values.dims, values.data, SCORES[name].described)
@@ -89,7 +90,7 @@ def hindcast(
     palmer: xr.Dataset,
     precipitation: Data,
     *,
-    horizons: Sequence[int] | int = need.HORIZONS,
+    horizons: Sequence[int] | int = rain_needed.HORIZONS,
     goals: Mapping[str, float] = DEFAULT_GOALS,
     calibration: Calibration = None,
 ) -> xr.Dataset:
@@ -99,4 +100,17 @@ def hindcast(
     first three by `probability_bin` as `reliability_*`. The arguments are those of `recovery`.
     """
     options = HindcastOptions.checked(horizons=horizons, goals=goals)
-    return finish(compute(need.study_after(palmer, precipitation, [options], calibration)))
+    return rain_needed.call_after("hindcast", options, palmer, precipitation, calibration)
+
+
+PRODUCT = Product(
+    title="Hindcast of drought recovery",
+    references=rain_needed.REFERENCES,
+    question=Question.HOW_MUCH_RAIN,
+    options=HindcastOptions,
+    needs=rain_needed.NEEDS,
+    compute=compute,
+    finish=finish,
+    tables=tables,
+    may_be_empty=True,
+)

@@ -8,21 +8,29 @@ import xarray as xr
 from pydantic import Field as Option
 
 from drought_grid.core.arrays import Array, Cells
+from drought_grid.core.classes import SEVEN_CLASSES
 from drought_grid.core.options import Options
 from drought_grid.core.status import FIT_FAILED, MIN_SAMPLE, SHORT_RECORD
 from drought_grid.core.timeline import month_label
-from drought_grid.engine.analysis import Study, require_years
+from drought_grid.engine.analysis import Analysis
+from drought_grid.engine.calibration import require_years
+from drought_grid.engine.calls import (
+    result_of,
+)
 from drought_grid.engine.fields import MONTHS, Field, axes, categories, detail
-from drought_grid.engine.indices import Index, IndexNames, Indices, over_indices, study_of_indices
+from drought_grid.engine.indices import (
+    Index,
+    IndexNames,
+    Indices,
+    analysis_of_indices,
+    needs_of_indices,
+    over_indices,
+)
 from drought_grid.engine.option_types import Horizons
-from drought_grid.engine.ufunc import Variables
+from drought_grid.engine.product import Product, Question, Result
 from drought_grid.kernels import class_record as record
 from drought_grid.kernels import markov as chain
 
-CLASSES = (
-    "extremely_wet", "very_wet", "moderately_wet", "normal",
-    "moderate_drought", "severe_drought", "extreme_drought",
-)  # fmt: skip
 LEADS = (1, 2, 3)
 KS_AT_10_PERCENT = 1.22
 PERSISTENCE = {
@@ -32,13 +40,21 @@ PERSISTENCE = {
     "recurrence_time": ("month", "expected time until the class is next the same"),
 }
 FIELDS = {
-    "current_class": categories("", "class in the last month", CLASSES),
-    "forecast_probability": Field("lead drought_class", "1", "forecast probability of the class"),
-    "drought_probability": Field("lead", "1", "forecast probability of any drought class"),
-    "forecast_class": categories("lead", "likeliest class (scheme B)", CLASSES),
-    "forecast_class_chained": categories("lead", "chain of likeliest classes (scheme A)", CLASSES),
-    "skill": Field("lead", "1", "cross-validated ranked probability skill"),
-    "skill_no_change": Field("lead", "1", "ranked probability skill of forecasting no change"),
+    "current_class": categories("", "class in the last month", SEVEN_CLASSES),
+    "forecast_probability": Field(
+        "lead drought_class", "1", "forecast probability of the class", colours="bad_odds"
+    ),
+    "drought_probability": Field(
+        "lead", "1", "forecast probability of any drought class", colours="bad_odds"
+    ),
+    "forecast_class": categories("lead", "likeliest class (scheme B)", SEVEN_CLASSES),
+    "forecast_class_chained": categories(
+        "lead", "chain of likeliest classes (scheme A)", SEVEN_CLASSES
+    ),
+    "skill": Field("lead", "1", "cross-validated ranked probability skill", colours="blues"),
+    "skill_no_change": Field(
+        "lead", "1", "ranked probability skill of forecasting no change", colours="blues"
+    ),
     "transition": detail(
         "month from_class to_class", "1", "probability of a move out of the month"
     ),
@@ -148,18 +164,16 @@ def _markov(index: Array, kind: str, first_month: int, smoothing: float, leads: 
     return results | {"status": np.where(short, SHORT_RECORD, FIT_FAILED * stuck)}
 
 
-def compute(study: Study) -> xr.Dataset:
-    options, numbers = study.options_of(MarkovOptions), range(1, len(CLASSES) + 1)
+def compute(analysis: Analysis) -> Result:
+    options, numbers = analysis.options_of(MarkovOptions), range(1, len(SEVEN_CLASSES) + 1)
     coords = axes(lead=options.leads, drought_class=numbers, from_class=numbers, to_class=numbers)
     coords["class_name"] = xr.Variable(
-        "drought_class", list(CLASSES), {"long_name": "name of the class"}
+        "drought_class", list(SEVEN_CLASSES), {"long_name": "name of the class"}
     )
-    issued = {}
 
-    def analyse(index: Index) -> tuple[Variables, Variables]:
+    def analyse(index: Index) -> Result:
         require_years(index.timeline.size / 12, "markov")
-        issued["forecast_from"] = month_label(index.timeline.last)
-        results = study.map(
+        results = analysis.map(
             _markov,
             {"index": index.values},
             {},
@@ -170,11 +184,10 @@ def compute(study: Study) -> xr.Dataset:
             smoothing=options.smoothing,
             leads=np.array(options.leads),
         )
-        return results, coords | MONTHS
+        issued = {"forecast_from": month_label(index.timeline.last)}
+        return Result(results, coords | MONTHS, issued | {"smoothing": float(options.smoothing)})
 
-    title = "Markov-chain drought persistence and forecast"
-    result = over_indices(study, options.index, analyse, title, "Lohani et al. (1998)")
-    return result.assign_attrs(issued, smoothing=float(options.smoothing))
+    return over_indices(analysis, options.index, analyse)
 
 
 def markov(
@@ -193,4 +206,14 @@ def markov(
     are as for `events`.
     """
     options = MarkovOptions.checked(smoothing=smoothing, leads=leads)
-    return compute(study_of_indices(data, index, kind, options))
+    return result_of("markov", analysis_of_indices("markov", options, data, index, kind))
+
+
+PRODUCT = Product(
+    title="Markov-chain drought persistence and forecast",
+    references="Lohani et al. (1998)",
+    question=Question.WHAT_NEXT,
+    options=MarkovOptions,
+    needs=needs_of_indices,
+    compute=compute,
+)

@@ -11,11 +11,12 @@ from pydantic import Field as Option
 from drought_grid.core.errors import ConfigError
 from drought_grid.core.options import one_of
 from drought_grid.core.timeline import Timeline
-from drought_grid.engine.analysis import Study
+from drought_grid.engine.analysis import Analysis
 from drought_grid.engine.baseline import Calibration
 from drought_grid.engine.calls import Data
 from drought_grid.engine.option_types import DEFAULT_GOALS
-from drought_grid.products.shared import rain_needed as need
+from drought_grid.engine.product import Product, Question, Result
+from drought_grid.products.shared import rain_needed
 
 
 def _month(value: Any) -> str | None:
@@ -27,10 +28,10 @@ def _month(value: Any) -> str | None:
     return f"{match[1]}-{int(match[2] or 1):02d}"
 
 
-class OutlookOptions(need.NeedOptions):
+class OutlookOptions(rain_needed.NeedOptions):
     """The precipitation that ends or ameliorates each cell's real drought."""
 
-    method: Annotated[need.Method, one_of(need.Method)] = Option(
+    method: Annotated[rain_needed.Method, one_of(rain_needed.Method)] = Option(
         "water_balance", description="Run the soil forward, or use the `regression` of `recovery`."
     )
     since: Annotated[
@@ -40,8 +41,8 @@ class OutlookOptions(need.NeedOptions):
     )
 
 
-def compute(study: Study) -> xr.Dataset:
-    options, rain = study.options_of(OutlookOptions), study.cube("precipitation")
+def compute(analysis: Analysis) -> Result:
+    options, rain = analysis.options_of(OutlookOptions), analysis.weather.cube("precipitation")
     timeline = Timeline.of(rain)
     labels = timeline.labels()
     if options.since is not None and options.since not in labels:
@@ -49,13 +50,11 @@ def compute(study: Study) -> xr.Dataset:
             f"since: {options.since} is outside the record. Write a month from {timeline.span()}."
         )
     since = labels.index(options.since or labels[-1])
-    return study.result(
-        need.replay(study, options, options.method, since),
+    comment = "The horizon opens after the month in time. NaN: not in drought."
+    return Result(
+        rain_needed.replay(analysis, options, options.method, since),
         options.coords() | {"time": rain["time"].variable[since:]},
-        "Precipitation needed to end or ameliorate the present drought",
-        need.REFERENCES,
-        method=options.method,
-        comment=f"The horizon opens after the month in time. NaN: not in drought. {need.CAVEAT}",
+        {"method": options.method, "comment": f"{comment} {rain_needed.CAVEAT}"},
     )
 
 
@@ -63,7 +62,7 @@ def outlook(
     palmer: xr.Dataset,
     precipitation: Data,
     *,
-    horizons: Sequence[int] | int = need.HORIZONS,
+    horizons: Sequence[int] | int = rain_needed.HORIZONS,
     goals: Mapping[str, float] = DEFAULT_GOALS,
     method: str = "water_balance",
     since: str | None = None,
@@ -76,4 +75,16 @@ def outlook(
     weather forecasts. The other arguments are those of `recovery`.
     """
     options = OutlookOptions.checked(horizons=horizons, goals=goals, method=method, since=since)
-    return compute(need.study_after(palmer, precipitation, [options], calibration))
+    return rain_needed.call_after("outlook", options, palmer, precipitation, calibration)
+
+
+PRODUCT = Product(
+    title="Precipitation needed to end or ameliorate the present drought",
+    references=rain_needed.REFERENCES,
+    question=Question.HOW_MUCH_RAIN,
+    options=OutlookOptions,
+    needs=rain_needed.NEEDS,
+    compute=compute,
+    may_be_empty=True,
+    starter={},
+)

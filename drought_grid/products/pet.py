@@ -1,5 +1,6 @@
 """Potential evapotranspiration."""
 
+from collections.abc import Collection
 from typing import Annotated, Literal
 
 import numpy as np
@@ -12,10 +13,11 @@ from drought_grid.core.errors import InputError
 from drought_grid.core.options import Options, one_of
 from drought_grid.core.status import FIT_FAILED, HAS_GAPS, SHORT_RECORD
 from drought_grid.core.timeline import Timeline, first_day
-from drought_grid.engine.analysis import Study, shared
+from drought_grid.engine.analysis import Analysis, shared
 from drought_grid.engine.baseline import Calibration
-from drought_grid.engine.calls import Data, Latitude, study_of
+from drought_grid.engine.calls import Data, Latitude, call
 from drought_grid.engine.fields import Field, parameter
+from drought_grid.engine.product import Needs, Product, Question, Result
 from drought_grid.engine.ufunc import Variables
 from drought_grid.kernels import evapotranspiration as kernel
 
@@ -24,7 +26,7 @@ PET = Field(
     "time",
     "mm",
     "potential evapotranspiration",
-    {"cell_methods": "time: sum", "units_checked": "mm"},
+    {"cell_methods": "time: sum"},
 )
 HEAT_INDEX = {"heat_index": parameter("", "1", "Thornthwaite's heat index I")}
 
@@ -61,65 +63,74 @@ def _as_given(pet: Array) -> Cells:
     return {"pet": pet}
 
 
-def _latitude(study: Study) -> xr.Variable:
-    if "lat" not in study.frame.coords:
+def _latitude(analysis: Analysis) -> xr.Variable:
+    if "lat" not in analysis.weather.frame.coords:
         raise InputError(
             "PET needs the latitude, which the input does not give. Write `latitude: 47.5` for a"
             " station, or `crs: EPSG:3035` for a projected grid."
         )
-    study.used.add("latitude")
-    latitude = study.frame["lat"]
+    latitude = analysis.weather.frame["lat"]
     return xr.Variable(latitude.dims, space.decimal(latitude.values))
 
 
-def _from_temperature(study: Study, temperature: xr.DataArray) -> Variables:
+def _from_temperature(analysis: Analysis, temperature: xr.DataArray) -> Variables:
     series, timeline = {"temperature": temperature.variable}, Timeline.of(temperature)
 
     def fit() -> Variables:
-        window = study.window(timeline, least_years=False)
+        window = analysis.calibration.window(timeline, least_years=False)
         if window.stop - window.start < 12:
             raise InputError(
                 "Thornthwaite's heat index needs all 12 months, but temperature covers"
                 f" {timeline.span()}. Give a whole year, or a saved calibration.nc."
             )
-        made = study.map(_heat_index, series, {}, HEAT_INDEX, {}, timeline=timeline, window=window)
+        made = analysis.map(
+            _heat_index, series, {}, HEAT_INDEX, {}, timeline=timeline, window=window
+        )
         return {"heat_index": made["heat_index"]}
 
-    others = {"latitude": _latitude(study)}
-    heat = study.fit(HEAT_INDEX, "Thornthwaite's PET", fit)
+    others = {"latitude": _latitude(analysis)}
+    heat = analysis.calibration.fit(HEAT_INDEX, "Thornthwaite's PET", fit)
     others["heat"] = heat["heat_index"]
     time = {"time": temperature["time"]}
-    return study.map(_thornthwaite, series, others, {"pet": PET}, time, timeline=timeline) | heat
+    return analysis.map(_thornthwaite, series, others, {"pet": PET}, time, timeline=timeline) | heat
+
+
+def _needs(options: PetOptions, given: Collection[str]) -> Needs:
+    if "pet" in given:
+        return Needs(("pet",))
+    if options.method == "thornthwaite":
+        return Needs(("temperature", "calibration"))
+    return Needs(("temperature_min", "temperature_max"))
 
 
 @shared
-def demand(study: Study) -> Variables:
+def demand(analysis: Analysis) -> Variables:
     """`pet`, as it is given or by the chosen method; and if it was computed, its status and fit."""
-    options = study.options_of(PetOptions)
-    if study.has("pet"):
+    options = analysis.options_of(PetOptions)
+    if analysis.weather.has("pet"):
         if "method" in options.model_fields_set:
             notices.warn(f"pet is given, so it is used as it is and `{options.method}` is not.")
-        given = study.cube("pet")
-        study.setting("pet_method", given.attrs.get("pet_method", "given"))
+        given = analysis.weather.cube("pet")
+        analysis.calibration.setting("pet_method", given.attrs.get("pet_method", "given"))
         return {"pet": given.variable}
-    study.setting("pet_method", options.method)
+    analysis.calibration.setting("pet_method", options.method)
     notices.note(f"pet: by the {options.method.title()} method")
     if options.method == "thornthwaite":
-        return _from_temperature(study, study.cube("temperature"))
-    low, high = study.cube("temperature_min"), study.cube("temperature_max")
-    series, others = {"low": low.variable, "high": high.variable}, {"latitude": _latitude(study)}
+        return _from_temperature(analysis, analysis.weather.cube("temperature"))
+    low, high = analysis.weather.cube("temperature_min"), analysis.weather.cube("temperature_max")
+    series, others = {"low": low.variable, "high": high.variable}, {"latitude": _latitude(analysis)}
     time = {"time": low["time"]}
-    return study.map(_hargreaves, series, others, {"pet": PET}, time, timeline=Timeline.of(low))
+    return analysis.map(_hargreaves, series, others, {"pet": PET}, time, timeline=Timeline.of(low))
 
 
-def compute(study: Study) -> xr.Dataset:
-    variables = dict(demand(study))
-    time = {"time": study.months()}
+def compute(analysis: Analysis) -> Result:
+    variables = dict(demand(analysis))
+    assert analysis.weather.months is not None
+    time = {"time": analysis.weather.months.coordinate()}
     if "status" not in variables:
-        variables = study.map(_as_given, variables, {}, {"pet": PET}, time)
-    variables["pet"].attrs["pet_method"] = study.settings["pet_method"]
-    references = "Thornthwaite (1948); Willmott et al. (1985); Allen et al. (1998)"
-    return study.result(variables, time, "Potential evapotranspiration", references)
+        variables = analysis.map(_as_given, variables, {}, {"pet": PET}, time)
+    variables["pet"].attrs["pet_method"] = analysis.calibration.settings["pet_method"]
+    return Result(variables, time)
 
 
 def pet(
@@ -142,5 +153,14 @@ def pet(
         "temperature_min": temperature_min,
         "temperature_max": temperature_max,
     }
-    options = [PetOptions.checked(method=method)]
-    return compute(study_of(inputs, options, calibration=calibration, latitude=latitude))
+    return call("pet", PetOptions.checked(method=method), inputs, calibration, latitude)
+
+
+PRODUCT = Product(
+    title="Potential evapotranspiration",
+    references="Thornthwaite (1948); Willmott et al. (1985); Allen et al. (1998)",
+    question=Question.HOW_DRY,
+    options=PetOptions,
+    needs=_needs,
+    compute=compute,
+)

@@ -7,24 +7,25 @@ import xarray as xr
 from pydantic import Field as Option
 
 from drought_grid.core.arrays import Array, Cells
-from drought_grid.engine.analysis import Study
+from drought_grid.engine.analysis import Analysis
 from drought_grid.engine.baseline import Calibration
 from drought_grid.engine.calls import Data
 from drought_grid.engine.fields import MONTHS, axes, categories
 from drought_grid.engine.option_types import DEFAULT_GOALS, StartIndices
+from drought_grid.engine.product import Product, Question, Result
 from drought_grid.kernels.recovery import regression_need
-from drought_grid.products.shared import rain_needed as need
+from drought_grid.products.shared import rain_needed
 
 START_INDICES = (-2.0, -3.0, -4.0)
 MONTH_NAMES = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM905
 CASES = "goal horizon start_index"
-FIELDS = need.need_fields(f"{CASES} month") | {
+FIELDS = rain_needed.need_fields(f"{CASES} month") | {
     "best_month": categories(CASES, "first month of the likeliest recovery", MONTH_NAMES),
     "worst_month": categories(CASES, "first month of the least likely recovery", MONTH_NAMES),
 }
 
 
-class RecoveryOptions(need.NeedOptions):
+class RecoveryOptions(rain_needed.NeedOptions):
     """The precipitation that would end or ameliorate a drought, for each calendar month."""
 
     start_indices: StartIndices = Option(
@@ -39,11 +40,11 @@ def _recovery(
     index = np.tile(np.repeat(options.start_indices, 12).astype(np.float64), (cells, 1))
     month, by_lag = np.tile(np.arange(12), starts), lines.reshape(cells, -1, 2, 12)
     shape = (cells, len(options.goals), len(options.horizons), starts, 12)
-    results = {name: np.empty(shape) for name in need.need_fields("")}
+    results = {name: np.empty(shape) for name in rain_needed.need_fields("")}
     for g, goal in enumerate(options.goals.values()):
         for h, horizon in enumerate(options.horizons):
             amount = regression_need(index, month, goal, horizon, climate, factors, by_lag)
-            for name, values in need.odds(amount, gamma[:, h], month, horizon).items():
+            for name, values in rain_needed.odds(amount, gamma[:, h], month, horizon).items():
                 results[name][:, g, h] = values.reshape(cells, starts, 12)
     chance = results["probability"]
     blank = np.where(np.isnan(chance).all(axis=-1), np.nan, 1)
@@ -52,25 +53,22 @@ def _recovery(
     return results
 
 
-def compute(study: Study) -> xr.Dataset:
-    options = study.options_of(RecoveryOptions)
+def compute(analysis: Analysis) -> Result:
+    options = analysis.options_of(RecoveryOptions)
     coords = options.coords() | axes(start_index=options.start_indices) | MONTHS
-    tables = {table: need.palmer_table(study, table) for table in ("climate", "factors")}
-    tables["lines"] = need.cafec_lines(study, max(options.horizons))
-    tables["gamma"], status = need.gamma_tables(study, options.horizons)
-    results = study.map(_recovery, {}, tables, FIELDS, coords, options=options)
-    title = "Precipitation needed to end or ameliorate a drought"
-    comment = f"month is the first month of the horizon. {need.CAVEAT}"
-    return study.result(
-        results | {"status": status}, coords, title, need.REFERENCES, comment=comment
-    )
+    tables = {table: rain_needed.palmer_table(analysis, table) for table in ("climate", "factors")}
+    tables["lines"] = rain_needed.cafec_lines(analysis, max(options.horizons))
+    tables["gamma"], status = rain_needed.gamma_tables(analysis, options.horizons)
+    results = analysis.map(_recovery, {}, tables, FIELDS, coords, options=options)
+    comment = f"month is the first month of the horizon. {rain_needed.CAVEAT}"
+    return Result(results | {"status": status}, coords, {"comment": comment})
 
 
 def recovery(
     palmer: xr.Dataset,
     precipitation: Data,
     *,
-    horizons: Sequence[int] | int = need.HORIZONS,
+    horizons: Sequence[int] | int = rain_needed.HORIZONS,
     start_indices: Sequence[float] | float = START_INDICES,
     goals: Mapping[str, float] = DEFAULT_GOALS,
     calibration: Calibration = None,
@@ -83,4 +81,15 @@ def recovery(
     a calibration.nc which has since moved.
     """
     options = RecoveryOptions.checked(horizons=horizons, start_indices=start_indices, goals=goals)
-    return compute(need.study_after(palmer, precipitation, [options], calibration))
+    return rain_needed.call_after("recovery", options, palmer, precipitation, calibration)
+
+
+PRODUCT = Product(
+    title="Precipitation needed to end or ameliorate a drought",
+    references=rain_needed.REFERENCES,
+    question=Question.HOW_MUCH_RAIN,
+    options=RecoveryOptions,
+    needs=rain_needed.NEEDS,
+    compute=compute,
+    starter={},
+)

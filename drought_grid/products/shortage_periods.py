@@ -12,13 +12,16 @@ from drought_grid.core.arrays import Array, Cells
 from drought_grid.core.options import Options
 from drought_grid.core.status import SHORT_RECORD, TOO_DRY
 from drought_grid.core.timeline import YEAR_LENGTH, Timeline, first_day
-from drought_grid.engine.analysis import NORMAL_YEARS, Study, shared
-from drought_grid.engine.calls import Data, study_of
+from drought_grid.engine.analysis import Analysis, rain_status, shared
+from drought_grid.engine.calibration import NORMAL_YEARS
+from drought_grid.engine.calls import Data, call
 from drought_grid.engine.fields import Field, axes, dates, detail, joined_status
 from drought_grid.engine.option_types import RankedPeriods
+from drought_grid.engine.product import Needs, Product, Question, Result
 from drought_grid.engine.ufunc import Variables
 from drought_grid.kernels import shortage as kernel
 
+DAILY_WEATHER = Needs(("precipitation", "temperature"), step="daily")
 RETURN_PERIODS = (1.0, 2.0, 5.0, 10.0, 20.0)
 FIELDS = {
     "severity": Field("return_period", "1", "severity S of the shortage period"),
@@ -41,8 +44,10 @@ class ShortageOptions(Options):
 
 
 @shared
-def daily_weather(study: Study) -> tuple[Variables, Timeline]:
-    rain, temperature = (study.cube(kind, "daily") for kind in ("precipitation", "temperature"))
+def daily_weather(analysis: Analysis) -> tuple[Variables, Timeline]:
+    rain, temperature = (
+        analysis.weather.cube(kind, "daily") for kind in ("precipitation", "temperature")
+    )
     return {"rain": rain.variable, "temperature": temperature.variable}, Timeline.of(rain)
 
 
@@ -98,9 +103,9 @@ def _shortage(
     }
 
 
-def compute(study: Study) -> xr.Dataset:
-    return_periods = study.options_of(ShortageOptions).return_periods
-    series, timeline = daily_weather(study)
+def compute(analysis: Analysis) -> Result:
+    return_periods = analysis.options_of(ShortageOptions).return_periods
+    series, timeline = daily_weather(analysis)
     years = float(_years(np.array(timeline.size), timeline.calendar))
     if years < max(NORMAL_YEARS, *return_periods):
         notices.warn(
@@ -111,7 +116,7 @@ def compute(study: Study) -> xr.Dataset:
     days = range(1, _calendar_days(timeline)[1] + 1)
     coords = axes(return_period=return_periods, day_of_year=days, rank=range(1, ranks + 1))
     field, stamps = dates(timeline, "first day of the worst shortage period")
-    results = study.map(
+    results = analysis.map(
         _shortage,
         series,
         {},
@@ -122,14 +127,14 @@ def compute(study: Study) -> xr.Dataset:
         ranks=ranks,
         stamps=stamps,
     )
-    results["status"] = joined_status(results["status"], study.rain_status())
-    return study.result(results, coords, "Precipitation shortage periods", "Sládek (2001)")
+    results["status"] = joined_status(results["status"], rain_status(analysis))
+    return Result(results, coords)
 
 
-def event_list(study: Study, points: Mapping[Hashable, Array]) -> pd.DataFrame:
-    series, timeline = daily_weather(study)
+def event_list(analysis: Analysis, points: Mapping[Hashable, Array]) -> pd.DataFrame:
+    series, timeline = daily_weather(analysis)
     periods, severity, _, _ = kernel.shortage_periods(
-        *(study.rows(v, points) for v in series.values())
+        *(analysis.rows(v, points) for v in series.values())
     )
     cell, place = np.nonzero(np.isfinite(severity[:, ::-1]))
     found, labels = periods[:, ::-1][cell, place], np.array(timeline.labels())
@@ -162,5 +167,15 @@ def shortage_periods(
     drought is the (n/T)-th largest.
     """
     inputs = {"precipitation": precipitation, "temperature": temperature}
-    options = [ShortageOptions.checked(return_periods=return_periods)]
-    return compute(study_of(inputs, options, step="daily"))
+    return call("shortage_periods", ShortageOptions.checked(return_periods=return_periods), inputs)
+
+
+PRODUCT = Product(
+    title="Precipitation shortage periods",
+    references="Sládek (2001)",
+    question=Question.SHORT_DROUGHTS,
+    options=ShortageOptions,
+    needs=DAILY_WEATHER,
+    compute=compute,
+    event_list=event_list,
+)

@@ -12,9 +12,12 @@ from drought_grid.core.arrays import Array, Cells
 from drought_grid.core.options import Options, one_of
 from drought_grid.core.status import MIN_SAMPLE, SHORT_RECORD
 from drought_grid.core.timeline import Timeline
-from drought_grid.engine.analysis import Study, shared
+from drought_grid.engine.analysis import Analysis, rain_status, shared
 from drought_grid.engine.baseline import Calibration
-from drought_grid.engine.calls import Data, study_of
+from drought_grid.engine.calls import (
+    Data,
+    call,
+)
 from drought_grid.engine.fields import (
     MONTHS,
     Field,
@@ -25,7 +28,8 @@ from drought_grid.engine.fields import (
     stacked,
     unstacked,
 )
-from drought_grid.engine.option_types import Clip, Scales
+from drought_grid.engine.option_types import LONGEST_SCALE, Clip, Scales
+from drought_grid.engine.product import Needs, Product, Question, Result
 from drought_grid.engine.ufunc import Variables
 from drought_grid.kernels import spi as kernel
 from drought_grid.kernels.totals import fewest_years, rolling_totals, totals_required
@@ -60,20 +64,20 @@ def _fit(amount: Array, fitter: Fitter, scale: int, first_month: int, window: sl
 
 
 def fit_totals(
-    study: Study, amount: xr.Variable, scale: int, fitter: Fitter, prefix: str, rows: Fields
+    analysis: Analysis, amount: xr.Variable, scale: int, fitter: Fitter, prefix: str, rows: Fields
 ) -> tuple[xr.Variable, Variables]:
     """A distribution of `scale`-month totals per calendar month: as one table, and by name."""
-    timeline = Timeline.of(study.cube("precipitation"))
+    timeline = Timeline.of(analysis.weather.cube("precipitation"))
     fields = {f"{prefix}_{scale}_{name}": field for name, field in rows.items()}
     status = f"{prefix}_{scale}_status"
 
     def make() -> Variables:
-        window = study.window(timeline)
+        window = analysis.calibration.window(timeline)
         if window.stop - max(window.start, scale - 1) < 12 * totals_required(scale, window.start):
             notices.warn(
                 f"The calibration holds too few {scale}-month totals, so their fit is NaN."
             )
-        made = study.map(
+        made = analysis.map(
             _fit,
             {"amount": amount},
             {},
@@ -87,12 +91,12 @@ def fit_totals(
         return unstacked(made["fit"], fields) | {status: fit_status(made["status"])}
 
     what = f"{scale}-month totals of {'precipitation' if prefix == 'total' else 'P - PET'}"
-    fit = study.fit([*fields, status], what, make)
+    fit = analysis.calibration.fit([*fields, status], what, make)
     return stacked(fit, fields), fit
 
 
 @shared
-def gamma_fit(study: Study, scale: int) -> tuple[xr.Variable, Variables]:
+def gamma_fit(analysis: Analysis, scale: int) -> tuple[xr.Variable, Variables]:
     totals = f"{scale}-month precipitation totals that end in the month"
     rows = {
         "shape": parameter("month", "1", f"gamma shape of the {totals}"),
@@ -100,14 +104,18 @@ def gamma_fit(study: Study, scale: int) -> tuple[xr.Variable, Variables]:
         "zero_share": parameter("month", "1", f"share of zeros among the {totals}"),
         "mean": parameter("month", "mm", f"mean of the {totals}"),
     }
-    rain = study.cube("precipitation").variable
-    return fit_totals(study, rain, scale, kernel.fit_gamma, "total", rows)
+    rain = analysis.weather.cube("precipitation").variable
+    return fit_totals(analysis, rain, scale, kernel.fit_gamma, "total", rows)
 
 
-def standardized_field(study: Study, long_name: str, **attrs: Any) -> Field:
+def standardized_field(analysis: Analysis, long_name: str, **attrs: Any) -> Field:
     """An index names its baseline, so that it can be turned back into millimetres."""
     keys = ("calibration_years", "calibration_source")
-    baseline = {key: study.settings[key] for key in keys if key in study.settings}
+    baseline = {
+        key: analysis.calibration.settings[key]
+        for key in keys
+        if key in analysis.calibration.settings
+    }
     return Field("time", "1", long_name, {"index_kind": "standardized", **attrs, **baseline})
 
 
@@ -116,17 +124,17 @@ def _spi(rain: Array, fit: Array, scale: int, first_month: int, centre: bool, cl
 
 
 @shared
-def spi_at(study: Study, scale: int) -> Variables:
-    options, rain = study.options_of(SpiOptions), study.cube("precipitation")
-    study.setting("spi_zeros", options.zeros)
-    study.setting("spi_clip", options.clip)
-    table, fit = gamma_fit(study, scale)
+def spi_at(analysis: Analysis, scale: int) -> Variables:
+    options, rain = analysis.options_of(SpiOptions), analysis.weather.cube("precipitation")
+    analysis.calibration.setting("spi_zeros", options.zeros)
+    analysis.calibration.setting("spi_clip", options.clip)
+    table, fit = gamma_fit(analysis, scale)
     long_name = f"{scale}-month standardized precipitation index"
-    results = study.map(
+    results = analysis.map(
         _spi,
         {"rain": rain.variable},
         {"fit": table},
-        {f"spi_{scale}": standardized_field(study, long_name, spi_scale=np.int32(scale))},
+        {f"spi_{scale}": standardized_field(analysis, long_name, spi_scale=np.int32(scale))},
         {"time": rain["time"]},
         scale=scale,
         first_month=Timeline.of(rain).first % 12,
@@ -137,18 +145,24 @@ def spi_at(study: Study, scale: int) -> Variables:
     return results | fit
 
 
-def joined_scales(study: Study, parts: list[Variables], title: str, references: str) -> xr.Dataset:
-    indices = {name: part[name] for part in parts for name in list(part)[:1]}
-    status = joined_status(*(part["status"] for part in parts), study.rain_status())
+def joined_scales(analysis: Analysis, parts: list[Variables]) -> Result:
+    indices = {n: v for part in parts for n, v in part.items() if "index_kind" in v.attrs}
+    status = joined_status(*(part["status"] for part in parts), rain_status(analysis))
     variables = indices | {"status": status}
     variables |= {n: v for part in parts for n, v in part.items() if n not in variables}
-    time = {"time": study.cube("precipitation")["time"].variable}
-    return study.result(variables, time | MONTHS, title, references)
+    time = {"time": analysis.weather.cube("precipitation")["time"].variable}
+    return Result(variables, time | MONTHS)
 
 
-def compute(study: Study) -> xr.Dataset:
-    parts = [spi_at(study, scale) for scale in study.options_of(SpiOptions).scales]
-    return joined_scales(study, parts, "Standardized precipitation index", "McKee et al. (1993)")
+def by_scale(family: str, step: Callable[[Analysis, int], Variables]) -> dict[str, Any]:
+    """The indices that a family offers, as `spi_1` and so on."""
+    scales = range(1, LONGEST_SCALE + 1)
+    return {f"{family}_{k}": lambda analysis, k=k: step(analysis, k) for k in scales}
+
+
+def compute(analysis: Analysis) -> Result:
+    parts = [spi_at(analysis, scale) for scale in analysis.options_of(SpiOptions).scales]
+    return joined_scales(analysis, parts)
 
 
 def spi(
@@ -165,5 +179,17 @@ def spi(
     month's totals and z is their share of zeros (McKee et al. 1993). `calibration` is a pair of
     years, a calibration.nc or an earlier result.
     """
-    options = [SpiOptions.checked(scales=scales, zeros=zeros, clip=clip)]
-    return compute(study_of({"precipitation": precipitation}, options, calibration=calibration))
+    options = SpiOptions.checked(scales=scales, zeros=zeros, clip=clip)
+    return call("spi", options, {"precipitation": precipitation}, calibration)
+
+
+PRODUCT = Product(
+    title="Standardized precipitation index",
+    references="McKee et al. (1993)",
+    question=Question.HOW_DRY,
+    options=SpiOptions,
+    needs=Needs(("precipitation", "calibration")),
+    compute=compute,
+    indices=by_scale("spi", spi_at),
+    starter={"scales": [1, 3, 6, 12]},
+)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from drought_grid.core import status
 from drought_grid.core.timeline import Timeline
-from drought_grid.engine.product import PRODUCTS
+from drought_grid.engine.product import product as declared
 from drought_grid.plot import curves, need_curves
 from drought_grid.plot.canvas import quantity
 from drought_grid.plot.map_panels import draw_maps, maps, maps_of
@@ -95,7 +95,7 @@ def _outlook(result: xr.Dataset, spots: list[Spot]) -> Items:
 
 
 def _regional(product: str, result: xr.Dataset, title: str) -> pd.DataFrame:
-    tables = PRODUCTS[product].tables
+    tables = declared(product).tables
     assert tables is not None
     return tables(result)[title]
 

@@ -7,11 +7,10 @@ import numpy as np
 import xarray as xr
 
 from drought_grid.core.arrays import Array
+from drought_grid.core.classes import CLASSES, DEGREES
 from drought_grid.core.timeline import Timeline
 from drought_grid.outputs.palette import likelihood
 from drought_grid.plot.selection import (
-    DEGREES,
-    DROUGHT_LEVELS,
     Spot,
     at,
     drought_shares,
@@ -49,7 +48,9 @@ def percent(share: float) -> str:
 
 
 def condition(value: float, kind: str) -> str:
-    reached = [d for d, level in zip(DEGREES, DROUGHT_LEVELS[kind], strict=True) if value <= level]
+    reached = [
+        d for d, level in zip(DEGREES, CLASSES[kind].drought_levels, strict=True) if value <= level
+    ]
     return (
         "without a value"
         if np.isnan(value)
@@ -81,7 +82,7 @@ def _state(index: xr.DataArray) -> str:
     shares, whole = drought_shares(now), "area" if is_grid(index) else "stations"
     if np.isnan(shares[0]):
         return f"{when}, {index.name} has no value anywhere, since that month's data are missing."
-    level = f"{index.name} at or below {DROUGHT_LEVELS[kind][0]:g}"
+    level = f"{index.name} at or below {CLASSES[kind].drought_levels[0]:g}"
     if not shares[0]:
         return f"{when}, there was no drought ({level}) anywhere."
     severe, extreme = (f"in {percent(share)}" if share else "nowhere" for share in shares[1:])
@@ -158,7 +159,11 @@ def opening(results: Results) -> tuple[list[str], list[str], str]:
     index = main_index(results)
     sentences = [] if index is None else [_state(index)]
     palmer = index if index is not None and index.attrs["index_kind"] == "palmer" else None
-    dry = None if palmer is None else only(palmer).values.ravel() <= DROUGHT_LEVELS["palmer"][0]
+    dry = (
+        None
+        if palmer is None
+        else only(palmer).values.ravel() <= CLASSES["palmer"][0].drought_levels
+    )
     if index is not None and not np.isfinite(only(index).values).any():
         return sentences, [], ""
     if "outlook" in results:

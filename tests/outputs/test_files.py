@@ -13,9 +13,9 @@ import xarray as xr
 from support import assert_same, climate, write_config
 
 import drought_grid as dg
-from drought_grid.engine.product import PRODUCTS
+from drought_grid.engine.product import product_names
 
-MONTHLY = {name: None for name in PRODUCTS if name not in ("shortage_periods", "dry_spells")}
+MONTHLY = {name: None for name in product_names() if name not in ("shortage_periods", "dry_spells")}
 MONTHLY["frequency"] = {"durations": [1, 6]}
 
 

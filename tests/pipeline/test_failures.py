@@ -110,7 +110,7 @@ def test_a_failure_between_any_two_renames_is_made_good(cube, tmp_path, monkeypa
         tmp_path, {"spi": {"scales": 1}}, cube, output={"formats": ["netcdf", "zarr"]}
     )
     expected, replace = dg.run(config)["spi"], folder.os.replace
-    for failing in range(7):
+    for failing in range(6):  # the journal, four files, and the ledger
         calls = iter(range(100))
 
         def flaky(source, target, calls=calls, failing=failing):

@@ -3,7 +3,7 @@ import pytest
 from support import climate, record, write_config
 
 import drought_grid as dg
-from drought_grid.engine.product import PRODUCTS
+from drought_grid.engine.product import product_names
 from drought_grid.outputs.palette import likelihood
 from drought_grid.report import summary as words
 
@@ -16,7 +16,7 @@ def out(request, tmp_path_factory):
     if request.param == "station":
         data = data.isel(lat=1, lon=1).expand_dims(station=[HOSTILE])
     sites = {HOSTILE: {"lat": 47, "lon": 20.3}, "$\\frac$ 東京": {"lat": 47, "lon": 20.4}}
-    products = dict.fromkeys(PRODUCTS) | {"events": {"index": ["spi_3", "scpdsi"]}}
+    products = dict.fromkeys(product_names()) | {"events": {"index": ["spi_3", "scpdsi"]}}
     dg.run(write_config(folder, products, data, sites=sites, output={"report": True}))
     return folder / "out"
 
@@ -34,7 +34,7 @@ def test_the_report_is_whole_offline_and_keeps_names_as_text(out, page):
         (out / "report.html").as_uri()
     ]
     assert page.locator("h2").first.inner_text() == "Drought now"
-    assert page.locator("h2").count() == len(PRODUCTS) + 3
+    assert page.locator("h2").count() == len(product_names()) + 3
     assert (
         page.evaluate("[...document.images].filter(image => image.naturalWidth > 500).length") > 15
     )

@@ -8,6 +8,7 @@ import xarray as xr
 
 from drought_grid.core import notices, space
 from drought_grid.core.errors import InputError
+from drought_grid.core.text import listing, simplify
 from drought_grid.inputs import names
 from drought_grid.inputs.options import Reading
 
@@ -27,15 +28,15 @@ Variables = dict[Hashable, xr.Variable]
 def role_of(name: Hashable, variable: xr.Variable | None) -> str | None:
     """time, lat, lon, y or x, by CF attributes and then by name."""
     attrs = variable.attrs if variable is not None else {}
-    units = names.simplify(attrs.get("units", ""))
+    units = simplify(attrs.get("units", ""))
     if attrs.get("standard_name") in STANDARD_NAMES:
         return STANDARD_NAMES[attrs["standard_name"]]
     if "since" in units or (variable is not None and variable.dtype.kind == "M"):
         return "time"
     named = next(
-        (role for role, known in names.AXES.items() if names.simplify(name) in known), None
+        (role for role, known in names.AXIS_NAMES.items() if simplify(name) in known), None
     )
-    if units.startswith("degree") and names.simplify(name) not in ("rlat", "rlon"):
+    if units.startswith("degree") and simplify(name) not in ("rlat", "rlon"):
         direction = units.removeprefix("degree").removeprefix("s")
         if direction in ("n", "north", "e", "east"):
             return "lat" if direction[0] == "n" else "lon"
@@ -54,7 +55,7 @@ def find_roles(
     for role, name in spec.dimensions.model_dump(exclude_none=True).items():
         if name not in dims:
             raise InputError(
-                f"{origin}: `dimensions` names '{name}', but there are only {names.listing(dims)}."
+                f"{origin}: `dimensions` names '{name}', but there are only {listing(dims)}."
             )
         roles = {other: dim for other, dim in roles.items() if dim != name} | {role: name}
     if "time" not in roles:
@@ -214,8 +215,8 @@ def frame_of(
         renames |= dict(zip(last, ("lat", "lon") if geographic else ("y", "x"), strict=True))
     else:
         located = [dim for v in (lat, lon) if v is not None for dim in v.dims]
-        named = [dim for dim in dims if names.simplify(dim) in names.STATIONS]
-        plain = [dim for dim in reversed(dims) if names.simplify(dim) not in names.ENSEMBLES]
+        named = [dim for dim in dims if simplify(dim) in names.STATIONS]
+        plain = [dim for dim in reversed(dims) if simplify(dim) not in names.ENSEMBLES]
         last = [roles["station"]] if "station" in roles else (located + named + plain)[:1]
         for name, variable, attrs in (("lat", lat, space.LATITUDE), ("lon", lon, space.LONGITUDE)):
             if variable is not None:

@@ -141,8 +141,8 @@ def stamps_of(time: xr.Variable, dataset: xr.Dataset | None, spec: Reading, orig
 
 def _step_of(stamps: list[Stamps], origin: str) -> Step:
     calendar = stamps[0].calendar
-    days = np.unique(np.concatenate([piece.days for piece in stamps]).round(3))
-    gaps = np.concatenate([np.diff(np.unique(piece.days.round(3))) for piece in stamps])
+    days = np.unique(np.concatenate([part.days for part in stamps]).round(3))
+    gaps = np.concatenate([np.diff(np.unique(part.days.round(3))) for part in stamps])
     gaps = gaps if gaps.size else np.diff(days)
     if not gaps.size:
         if stamps[0].step:
@@ -169,16 +169,16 @@ def _step_of(stamps: list[Stamps], origin: str) -> Step:
 
 
 def regular_axis(stamps: list[Stamps], spec: Reading, origin: str) -> tuple[Timeline, list[Array]]:
-    """The axis that spans all pieces, and where each piece's steps lie on it."""
-    calendars = sorted({piece.calendar for piece in stamps})
+    """The axis that spans all parts, and where each part's steps lie on it."""
+    calendars = sorted({part.calendar for part in stamps})
     if len(calendars) > 1:
         raise InputError(f"{origin}: the files mix the calendars {' and '.join(calendars)}.")
     step, calendar = spec.step or _step_of(stamps, origin), calendars[0]
     counts = [
-        np.floor(piece.days).astype(np.int64)
+        np.floor(part.days).astype(np.int64)
         if step == "daily"
-        else month_of_day(piece.days, calendar)
-        for piece in stamps
+        else month_of_day(part.days, calendar)
+        for part in stamps
     ]
     first, last = min(int(c.min()) for c in counts), max(int(c.max()) for c in counts)
     return Timeline(step, calendar, first, last - first + 1), [c - first for c in counts]

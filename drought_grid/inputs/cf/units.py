@@ -12,6 +12,8 @@ import numpy as np
 from drought_grid.core import notices
 from drought_grid.core.arrays import Array
 from drought_grid.core.errors import InputError
+from drought_grid.core.quantities import QUANTITIES
+from drought_grid.core.text import simplify
 from drought_grid.core.timeline import Timeline
 from drought_grid.inputs import names
 
@@ -61,7 +63,7 @@ def parse(text: str, kind: str) -> Unit | None:
             scale, text = share, text[match.end() :]
     if match := re.match(r"\d+([.,]\d+)?(e-?\d+)?", text):
         scale, text = float(match[0].replace(",", ".")), text[match.end() :]
-    if kind in names.TEMPERATURES:
+    if QUANTITIES[kind].units == "degC":
         for pattern, (factor, offset) in DEGREES.items():
             if re.fullmatch(f"(°|o|deg|degrees?)?({pattern})", text):
                 return Unit(scale * factor, offset)
@@ -75,14 +77,6 @@ def parse(text: str, kind: str) -> Unit | None:
     return None
 
 
-def examples(kind: str) -> str:
-    if kind in names.TEMPERATURES:
-        return "`units: degC` (or K, degF, 0.1 degC)"
-    if kind == "awc":
-        return "`units: mm` (or inches, cm)"
-    return "`units: mm` (or mm/day, inches, 0.1 mm, kg m-2 s-1)"
-
-
 def unit_of(text: str, kind: str, variable: str, monthly: bool, origin: str) -> Unit | None:
     """The unit of a variable, with its provider's habits taken into account."""
     if kind == "index":
@@ -90,7 +84,7 @@ def unit_of(text: str, kind: str, variable: str, monthly: bool, origin: str) -> 
     unit = parse(text, kind)
     if unit is None:
         return None
-    name = names.simplify(variable)
+    name = simplify(variable)
     if name in names.ECMWF_ACCUMULATIONS and monthly and unit == Unit(1000.0):
         notices.note(
             f"{kind}: '{variable}' in m is read as metres a day, as in ERA5's monthly means."

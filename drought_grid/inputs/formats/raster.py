@@ -5,18 +5,16 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-import rasterio
 import xarray as xr
-from rasterio.windows import Window
 
 from drought_grid.core.arrays import Array
 from drought_grid.core.errors import InputError
 from drought_grid.inputs import names
-from drought_grid.inputs.cf import variables as labelled
-from drought_grid.inputs.file_variable import Piece
-from drought_grid.inputs.files import DataFile
+from drought_grid.inputs.cf import variables as cf
+from drought_grid.inputs.file_variable import FileVariable
 from drought_grid.inputs.lazy import LazyArray, take
 from drought_grid.inputs.options import Reading
+from drought_grid.inputs.readers import DataFile, Reader, file_by_file
 
 DATE = re.compile(r"(?<!\d)(1[6-9]\d\d|2[0-3]\d\d)[._-]?(0[1-9]|1[0-2])(?:[._-]?([0-3]\d))?(?!\d)")
 MONTH_FIRST = re.compile(r"(?<!\d)(0[1-9]|1[0-2])[._-](1[6-9]\d\d|2[0-3]\d\d)(?!\d)")
@@ -28,8 +26,10 @@ class Bands(LazyArray):
         self.dtype = np.dtype("float64" if dtype == "float64" else "float32")
 
     def read(self, positions: list[Array]) -> Array:
+        import rasterio
+
         bands, rows, columns = positions
-        window = Window.from_slices(
+        window = rasterio.windows.Window.from_slices(
             (rows.min(), rows.max() + 1), (columns.min(), columns.max() + 1)
         )
         with rasterio.open(self.path) as raster:
@@ -45,7 +45,9 @@ def _date_in(text: str | None) -> str | None:
     return f"{match[2]}-{match[1]}" if match else None
 
 
-def open_pieces(file: DataFile, kind: str, spec: Reading, crs: str | None) -> list[Piece]:
+def open_variables(file: DataFile, kind: str, spec: Reading, crs: str | None) -> list[FileVariable]:
+    import rasterio
+
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
@@ -79,4 +81,11 @@ def open_pieces(file: DataFile, kind: str, spec: Reading, crs: str | None) -> li
     elif count > 1:
         raise InputError(f"{file.origin} has {count} bands. Give the whole soil column as one.")
     system = own_crs.to_wkt() if own_crs else crs
-    return labelled.pieces_of(data, None, kind, spec, system, file.origin)
+    return cf.variables_of(data, None, kind, spec, system, file.origin)
+
+
+READER = Reader(
+    lambda _, head: head.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")),
+    file_by_file(open_variables),
+    lambda _: {},
+)

@@ -10,7 +10,7 @@ from drought_grid.core import notices, space
 from drought_grid.core.errors import InputError
 from drought_grid.core.timeline import Timeline, month_label
 from drought_grid.inputs.lazy import as_slice
-from drought_grid.inputs.prepare.matching import cell_dims, places
+from drought_grid.inputs.prepare.matching import SAME_PLACE_KM, cell_dims, distance_km, places
 
 Cubes = dict[str, xr.DataArray]
 Located = TypeVar("Located", xr.DataArray, xr.Dataset)
@@ -59,9 +59,7 @@ def cut_to_region(
     )
     if not inside.any():
         raise InputError(
-            f"region: no cell of {kind} lies inside it. The data cover latitudes"
-            f" {np.nanmin(where[0]):g} to {np.nanmax(where[0]):g} and longitudes"
-            f" {np.nanmin(where[1]):g} to {np.nanmax(where[1]):g}."
+            f"region: no cell of {kind} lies inside it. The data cover {space.extent(*where)}."
         )
     dims = space.space_dims(cube)
     kept = {dim: np.unique(found) for dim, found in zip(dims, np.nonzero(inside), strict=True)}
@@ -124,6 +122,8 @@ def onto(like: xr.DataArray, other: Located, exactly: bool = False) -> Located |
     dims = tuple(dim for dim in cell_dims(like) if dim in other.dims)
     if not set(space.space_dims(like)) <= set(dims) or any(d not in other.coords for d in dims):
         return None
+    if not space.space_dims(like) and distance_km(like, other) > SAME_PLACE_KM:
+        return None
     found = places(like, other, dims)
     for dim, where in found.items():
         if np.any(where < 0) or (exactly and other.sizes[dim] != where.size):
@@ -175,21 +175,3 @@ def align(cubes: Cubes, period: tuple[int, int] | None = None) -> Cubes:
     ):
         return cubes
     return _share_time(_share_cells(cubes), period)
-
-
-def common_months(lines: list[Timeline]) -> Timeline:
-    first, last = max(line.first for line in lines), min(line.last for line in lines)
-    return Timeline("monthly", lines[0].calendar, first, last - first + 1)
-
-
-def share_months(cubes: Cubes) -> Cubes:
-    """Monthly cubes under one time coordinate, after daily ones have lost their partial months."""
-    lines = [Timeline.of(cube) for cube in cubes.values()]
-    if len(set(lines)) < 2:
-        return cubes
-    common = common_months(lines)
-    first, last, stamps = common.first, common.last, common.coordinate()
-    return {
-        kind: cube.isel(time=line.between_months(first, last)).assign_coords(time=stamps)
-        for (kind, cube), line in zip(cubes.items(), lines, strict=True)
-    }

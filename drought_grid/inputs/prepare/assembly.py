@@ -1,7 +1,6 @@
-"""From recognised pieces to a cube: one time axis, one grid, our units, checked."""
+"""From recognised parts to a cube: one time axis, one grid, our units, checked."""
 
-from collections import Counter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -9,72 +8,69 @@ import xarray as xr
 from drought_grid.core import notices, space
 from drought_grid.core.arrays import Array
 from drought_grid.core.errors import InputError
+from drought_grid.core.quantities import QUANTITIES
 from drought_grid.core.timeline import Timeline
-from drought_grid.inputs import names
 from drought_grid.inputs.cf import units
 from drought_grid.inputs.cf.time import regular_axis
-from drought_grid.inputs.file_variable import Piece
+from drought_grid.inputs.file_variable import FileVariable
 from drought_grid.inputs.options import Reading
 from drought_grid.inputs.prepare import plausibility
-from drought_grid.inputs.prepare.cleaning import Cleaning
-from drought_grid.inputs.prepare.joining import Layer, Stack
+from drought_grid.inputs.prepare.conversion import Conversion
+from drought_grid.inputs.prepare.joining import Joined, Layer
 from drought_grid.inputs.prepare.matching import same_cells
 
 # What our own results and readings say about themselves.
-CARRIED_ATTRS = ("synthetic", "pet_method", "packing_step", "units_checked")
+CARRIED_ATTRS = ("synthetic", "pet_method", "packing_step")
 INDEX_ATTRS = ("index_kind", "spi_scale", "calibration_years", "calibration_source", "long_name")
 
 
-class Cube(NamedTuple):
-    data: xr.DataArray
-    tally: Counter[str]  # what cleaning has changed in the values read so far
-    stored_chunks: dict[str, int]
-
-
-def _packing_step(piece: Piece) -> float:
-    encoding = piece.data.encoding
+def _packing_step(part: FileVariable) -> float:
+    encoding = part.data.encoding
     packed = np.dtype(encoding.get("dtype", "f4")).kind in "iu"
     return abs(float(np.ravel(encoding.get("scale_factor", 0))[0])) if packed else 0.0
 
 
 def _layer(
-    piece: Piece, steps: Array, frame: xr.DataArray, timeline: Timeline, kind: str, spec: Reading
+    part: FileVariable,
+    steps: Array,
+    frame: xr.DataArray,
+    timeline: Timeline,
+    kind: str,
+    spec: Reading,
 ) -> Layer:
-    order = same_cells(frame, piece.frame, frame.dims) if frame.ndim == piece.frame.ndim else None
+    order = same_cells(frame, part.frame, frame.dims) if frame.ndim == part.frame.ndim else None
     if order is None:
         raise InputError(
-            f"{piece.origin} is on {space.describe(piece.frame)}, but the first file of {kind} is"
+            f"{part.origin} is on {space.describe(part.frame)}, but the first file of {kind} is"
             f" on {space.describe(frame)}. The files of one input must share their cells."
         )
-    text = spec.units or piece.units
-    unit = units.unit_of(text, kind, piece.variable, timeline.step == "monthly", piece.origin)
-    packing = _packing_step(piece)
-    narrow = piece.data.dtype == np.float32 or (
-        packing and piece.data.encoding["dtype"].itemsize < 4
-    )
+    text = spec.units or part.units
+    unit = units.unit_of(text, kind, part.variable, timeline.step == "monthly", part.origin)
+    packing = _packing_step(part)
+    narrow = part.data.dtype == np.float32 or (packing and part.data.encoding["dtype"].itemsize < 4)
     missing = list(spec.missing)
     for key in ("missing_value", "_FillValue", "fill_value"):  # left undecoded
-        if np.asarray(piece.data.attrs.get(key, "")).dtype.kind in "iuf":
-            missing += [v for v in np.ravel(piece.data.attrs[key]).tolist() if np.isfinite(v)]
+        if np.asarray(part.data.attrs.get(key, "")).dtype.kind in "iuf":
+            missing += [v for v in np.ravel(part.data.attrs[key]).tolist() if np.isfinite(v)]
     dtype = np.dtype("float32" if narrow else "float64")
-    cleaning = Cleaning(
-        kind, timeline.step, unit.offset if unit else 0, tuple(missing), packing, dtype
+    conversion = Conversion(
+        unit.offset if unit else 0, tuple(missing), packing, kind == "precipitation", dtype
     )
     factors = (unit or units.Unit()).factors(timeline)
     layer = Layer(
-        piece, steps, list(order.values()), tuple(map(str, frame.dims)), factors, cleaning
+        part, steps, list(order.values()), tuple(map(str, frame.dims)), factors, conversion
     )
     if unit is None:
         found = f"units '{text}', which are not known for {kind}" if text else "no units"
-        lazy = piece.data.chunks is not None
+        lazy = part.data.chunks is not None
         values = (
             ""
             if lazy
             else f" {plausibility.shown(plausibility.sample([layer], timeline.step)[0])}."
         )
         raise InputError(
-            f"{piece.origin}: '{piece.variable}' has {found}.{values} Write"
-            f" {units.examples(kind)} for this input, or set the array's `units` attribute."
+            f"{part.origin}: '{part.variable}' has {found}.{values} Write"
+            f" {QUANTITIES[kind].examples} for this input, or set the array's `units` attribute."
         )
     return layer
 
@@ -84,25 +80,27 @@ def _guarded(block: Array, _verdict: None) -> Array:
 
 
 def _check_sample(
-    raw: Array, layer_factors: Array, cleaning: Cleaning, claim: plausibility.Claim
+    raw: Array, layer_factors: Array, conversion: Conversion, claim: plausibility.Claim
 ) -> None:
-    values = cleaning.converted(raw, layer_factors)
+    values = conversion.unmarked(raw, layer_factors)
     plausibility.check(raw.reshape(len(raw), -1), values.reshape(len(raw), -1), claim)
 
 
 def _from_dask(layer: Layer, timeline: Timeline, claim: plausibility.Claim | None) -> Any:
-    """The same cleaning as a Stack's, as Dask tasks. The units are checked when they run."""
+    """The same conversion as in `Joined`, as Dask tasks. The units are checked when they run."""
     import dask.array as da
     from dask.delayed import delayed
 
     if np.unique(layer.steps).size < layer.steps.size:
-        raise InputError(f"{layer.piece.origin} has duplicate time steps. Drop them first.")
-    raw = layer.piece.data.set_dims(("time", *layer.dims)).data
+        raise InputError(f"{layer.part.origin} has duplicate time steps. Drop them first.")
+    raw = layer.part.data.set_dims(("time", *layer.dims)).data
     raw = raw if raw.dtype.kind == "f" else raw.astype(np.float64)
     factors = layer.factors_of(np.arange(layer.steps.size))
     chunks = (raw.chunks[0], *[1] * len(layer.dims))
-    meta = np.empty((0,) * raw.ndim, layer.cleaning.dtype)
-    values = da.map_blocks(layer.cleaning.__call__, raw, da.from_array(factors, chunks), meta=meta)
+    meta = np.empty((0,) * raw.ndim, layer.conversion.dtype)
+    values = da.map_blocks(
+        layer.conversion.__call__, raw, da.from_array(factors, chunks), meta=meta
+    )
     if claim is not None:
         # Every block waits for the sample, so it is drawn from a few chunks only.
         cut = slice(0, 24 if timeline.step == "monthly" else 366)
@@ -113,7 +111,9 @@ def _from_dask(layer: Layer, timeline: Timeline, claim: plausibility.Claim | Non
         strides = [
             slice(None, None, max(n // plausibility.SAMPLED_CELLS, 1)) for n in sample.shape[1:]
         ]
-        verdict = delayed(_check_sample)(sample[:, *strides], factors[cut], layer.cleaning, claim)
+        verdict = delayed(_check_sample, pure=True)(
+            sample[:, *strides], factors[cut], layer.conversion, claim
+        )
         values = values.map_blocks(_guarded, verdict, meta=meta)
     if not np.array_equal(layer.steps, np.arange(timeline.size)):
         labelled = xr.DataArray(values, {"time": layer.steps}, ("time", *layer.dims))
@@ -121,30 +121,29 @@ def _from_dask(layer: Layer, timeline: Timeline, claim: plausibility.Claim | Non
     return values
 
 
-def assemble(pieces: list[Piece], kind: str, spec: Reading) -> Cube:
-    first = pieces[0]
-    origin = first.origin + (f" (and {len(pieces) - 1} more)" if len(pieces) > 1 else "")
-    timeline, steps = regular_axis([piece.stamps for piece in pieces if piece.stamps], spec, origin)
+def assemble(parts: list[FileVariable], kind: str, spec: Reading) -> xr.DataArray:
+    """In our units, but not yet cleaned. A file stays unread, and Dask input lazy."""
+    first = parts[0]
+    origin = first.origin + (f" (and {len(parts) - 1} more)" if len(parts) > 1 else "")
+    timeline, steps = regular_axis([part.stamps for part in parts if part.stamps], spec, origin)
     layers = [
-        _layer(p, s, first.frame, timeline, kind, spec) for p, s in zip(pieces, steps, strict=True)
+        _layer(p, s, first.frame, timeline, kind, spec) for p, s in zip(parts, steps, strict=True)
     ]
     text = spec.units or first.units
-    checked = first.data.attrs.get("units_checked") == text and not first.close
-    claim = (
-        None if checked else plausibility.Claim(kind, timeline.step, text, origin, bool(spec.units))
-    )
-    stack = Stack(layers, timeline)
+    # Arithmetic drops the encoding, so what a user has rescaled is doubted again.
+    vouched = first.data.encoding.get("units_accepted") or "pet_method" in first.data.attrs
+    claim = plausibility.Claim(kind, timeline.step, text, origin, bool(spec.units or vouched))
+    joined = Joined(layers, timeline)
     if first.data.chunks is not None:
         values = _from_dask(layers[0], timeline, claim)
         for layer in layers[1:]:
-            values = np.where(np.isnan(values), _from_dask(layer, timeline, None), values)
+            values = np.where(np.isfinite(values), values, _from_dask(layer, timeline, None))
     else:
-        if claim is not None:
-            for units_text in {layer.piece.units for layer in layers}:
-                alike = [layer for layer in layers if layer.piece.units == units_text]
-                plausibility.check(*plausibility.sample(alike, timeline.step), claim)
-        stack.refuse_conflicts()
-        values = stack.wrapped()
+        for units_text in {layer.part.units for layer in layers}:
+            alike = [layer for layer in layers if layer.part.units == units_text]
+            plausibility.check(*plausibility.sample(alike, timeline.step), claim)
+        joined.refuse_conflicts()
+        values = joined.wrapped()
     absent = timeline.size - np.unique(np.concatenate(steps)).size
     if absent:
         notices.warn(
@@ -157,9 +156,9 @@ def assemble(pieces: list[Piece], kind: str, spec: Reading) -> Cube:
     )
     carried = CARRIED_ATTRS + (INDEX_ATTRS if kind == "index" else ())
     attrs = {key: first.data.attrs[key] for key in carried if key in first.data.attrs}
-    attrs["units"] = attrs["units_checked"] = names.QUANTITIES[kind].units
+    attrs["units"] = QUANTITIES[kind].units
     if packing := max(
-        layer.cleaning.packing_step * np.abs(layer.factors).max() for layer in layers
+        layer.conversion.packing_step * np.abs(layer.factors).max() for layer in layers
     ):
         attrs["packing_step"] = float(packing)
     if spec.kind:
@@ -170,4 +169,5 @@ def assemble(pieces: list[Piece], kind: str, spec: Reading) -> Cube:
         {"time": timeline.coordinate(), **coords},
         name=first.variable if kind == "index" else kind,
     )
-    return Cube(data, stack.tally, layers[0].stored_chunks)
+    data.encoding = {"preferred_chunks": layers[0].stored_chunks, "units_accepted": True}
+    return data

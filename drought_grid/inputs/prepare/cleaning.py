@@ -1,77 +1,27 @@
-"""Raw values to mm and °C, with markers and impossible values turned into gaps."""
+"""Impossible values to gaps, negative amounts to 0, and warnings of what was changed."""
 
 from collections import Counter
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from drought_grid.core import notices
 from drought_grid.core.arrays import Array
-from drought_grid.inputs.names import TEMPERATURES
-
-MARKER_BELOW = -90.0
-MARKERS = (9999.0, 99999.0, 9999.9, 32767.0)
-# Beyond the world records, in mm.
-MOST_WATER = {"daily": 2000.0, "monthly": 9500.0}
-TEMPERATURE_RANGE = (-95.0, 65.0)
-LARGEST_INDEX = 90.0
+from drought_grid.core.quantities import QUANTITIES
+from drought_grid.core.timeline import Step
 
 
-@dataclass(frozen=True)
-class Cleaning:
-    kind: str
-    step: str
-    offset: float
-    missing: tuple[float, ...]
-    packing_step: float  # of the raw values; 0 if they are not packed
-    dtype: np.dtype[Any]
-
-    @property
-    def limits(self) -> tuple[float, float]:
-        if self.kind in TEMPERATURES:
-            return TEMPERATURE_RANGE
-        return (
-            (-LARGEST_INDEX, LARGEST_INDEX) if self.kind == "index" else (0, MOST_WATER[self.step])
-        )
-
-    def converted(self, raw: Array, factors: Array) -> Array:
-        """In our units, without markers, but otherwise unchecked."""
-        marked = (raw <= MARKER_BELOW) | (np.abs(raw) > 1e19)
-        for marker in MARKERS + self.missing:
-            marked |= np.abs(raw - marker) <= 1e-6 * abs(marker)
-        return np.where(marked, np.nan, raw * factors + self.offset)
-
-    def __call__(self, raw: Array, factors: Array, tally: Counter[str] | None = None) -> Array:
-        """Negative precipitation becomes -0.0: equal to 0, while its sign still flags the cell."""
-        low, high = self.limits
-        least, most = np.fmin.reduce(raw, axis=None), np.fmax.reduce(raw, axis=None)
-        values = raw
-        if self.missing or least <= MARKER_BELOW or most >= min(MARKERS):
-            values = self.converted(raw, factors)
-        elif self.offset or np.any(factors != 1):
-            values = raw * factors + self.offset
-        if values is not raw:
-            if self.kind == "precipitation" and self.packing_step:
-                values[np.abs(raw) < 0.501 * self.packing_step] = 0.0  # packing seldom keeps 0
-            least, most = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
-        elif self.kind == "precipitation" and self.packing_step:
-            values = np.where(np.abs(raw) < 0.501 * self.packing_step, 0.0, raw)
-        negatives = 0
-        if least < low or most > high:
-            if low == 0:
-                negatives = int(np.count_nonzero(values < 0))
-                values = np.where(values < 0, -0.0 if self.kind == "precipitation" else 0.0, values)
-            values = np.where((values < low) | (values > high), np.nan, values)
-        if tally is not None and values is not raw:
-            tally["negative"] += negatives
-            tally["marked"] += int(np.isnan(values).sum() - np.isnan(raw).sum())
-        return values.astype(self.dtype, copy=False)
-
-
-def was_negative(precipitation: Any) -> Any:
-    """Where cleaning has set a negative value to 0."""
-    return np.signbit(precipitation) & (precipitation == 0)
+def clean_values(values: Array, kind: str, step: Step, tally: Counter[str] | None = None) -> Array:
+    quantity = QUANTITIES[kind]
+    low, high = quantity.limits
+    high = quantity.most_per_day if step == "daily" and quantity.most_per_day else high
+    least = np.fmin.reduce(values, axis=None, initial=low)
+    if least >= low and np.fmax.reduce(values, axis=None, initial=high) <= high:
+        return values
+    negative = (values < 0) & quantity.sums
+    impossible = ((values < low) | (values > high)) & ~negative
+    if tally is not None:
+        tally.update(negative=int(negative.sum()), marked=int(impossible.sum()))
+    return np.where(impossible, np.nan, np.where(negative, 0, values))
 
 
 def warn_of(kind: str, tally: Counter[str], extent: str = "") -> None:

@@ -7,24 +7,22 @@ import xarray as xr
 
 from drought_grid.core import notices
 from drought_grid.core.arrays import Array
-from drought_grid.core.errors import InputError
+from drought_grid.core.quantities import QUANTITIES
 from drought_grid.core.timeline import Timeline, month_label, month_length
-from drought_grid.inputs.names import TEMPERATURES
-from drought_grid.inputs.prepare.cleaning import warn_of
 
 MOST_DAYS_LACKING = 3
 LONGEST_FILL = {"monthly": 12, "daily": 366}
 
 
-def whole_months(days: Timeline) -> Timeline:
-    """The months of a daily record, less a first or last one that it only touches."""
-    months, present = np.unique(days.months, return_counts=True)
-    whole = months[month_length(months, days.calendar) - present <= MOST_DAYS_LACKING]
-    if not whole.size:
-        raise InputError(f"The daily record ({days.span()}) holds no whole month.")
+def whole_months(line: Timeline) -> Timeline | None:
+    """The months of a record, less a first or last one that its days only touch."""
+    if line.step == "monthly":
+        return line
+    months, present = np.unique(line.months, return_counts=True)
+    whole = months[month_length(months, line.calendar) - present <= MOST_DAYS_LACKING]
     for month in np.setdiff1d(months, whole):
         notices.note(f"{month_label(month)} lacks over 3 days, and is left out of monthly products")
-    return Timeline("monthly", days.calendar, int(whole[0]), whole.size)
+    return Timeline("monthly", line.calendar, int(whole[0]), whole.size) if whole.size else None
 
 
 def monthly_values(
@@ -39,7 +37,7 @@ def monthly_values(
         for day in np.where(valid, block, 0):  # in one order, whatever the block's shape
             total += day
         lacking = length - present
-        scale = (1 if kind in (*TEMPERATURES, "index") else length) / np.maximum(present, 1)
+        scale = (length if QUANTITIES[kind].sums else 1) / np.maximum(present, 1)
         result[i] = np.where(lacking > MOST_DAYS_LACKING, np.nan, total * scale)
         if tally is not None:
             tally["scaled"] += int(np.sum((lacking > 0) & (lacking <= MOST_DAYS_LACKING)))
@@ -54,18 +52,18 @@ def on_timeline(cube: xr.DataArray, values: Array, timeline: Timeline) -> xr.Dat
     return xr.DataArray(values, coords, cube.dims, name=cube.name, attrs=cube.attrs)
 
 
-def to_monthly(cube: xr.DataArray, kind: str) -> xr.DataArray:
+def to_monthly(
+    cube: xr.DataArray, kind: str, months: Timeline, tally: Counter[str]
+) -> xr.DataArray:
     days = Timeline.of(cube)
-    if days.step == "monthly":
+    if days == months:
         return cube
-    months = whole_months(days)
     kept = days.between_months(months.first, months.last)
     cube, days = cube.isel(time=kept), days.cut(kept.start, kept.stop)
+    if days.step == "monthly":
+        return cube.assign_coords(time=months.coordinate())
     if cube.chunks is None:
-        tally: Counter[str] = Counter()
-        values = monthly_values(cube.values, days, kind, tally)
-        warn_of(kind, tally)
-        return on_timeline(cube, values, months)
+        return on_timeline(cube, monthly_values(cube.values, days, kind, tally), months)
     # Move each chunk's edge to the start of a month.
     edges = np.searchsorted(days.months, days.months[np.cumsum(cube.chunks[0])[:-1]])
     edges = np.unique([0, *edges, days.size])
@@ -103,13 +101,12 @@ def fill_values(values: Array, timeline: Timeline, tally: Counter[str] | None = 
     return filled
 
 
-def fill_gaps(cube: xr.DataArray, kind: str) -> xr.DataArray:
+def fill_gaps(cube: xr.DataArray, kind: str, tally: Counter[str]) -> xr.DataArray:
     timeline = Timeline.of(cube)
     if cube.chunks is None:
-        tally: Counter[str] = Counter()
-        cube = cube.copy(data=fill_values(cube.values, timeline, tally))
-        warn_of(kind, tally)
-        return cube
+        return cube.copy(data=fill_values(cube.values, timeline, tally))
     notices.warn(f"{kind}: gaps of up to 12 months are filled with monthly means.")
     blocks = cube.data.rechunk({axis: "auto" if axis else -1 for axis in range(cube.ndim)})
-    return cube.copy(data=blocks.map_blocks(fill_values, timeline, meta=blocks._meta))
+    return cube.copy(
+        data=blocks.map_blocks(fill_values, timeline, meta=np.empty((0,) * cube.ndim, cube.dtype))
+    )

@@ -9,6 +9,7 @@ from drought_grid.core import space
 from drought_grid.core.arrays import Array
 
 Places = dict[Hashable, Array]
+SAME_PLACE_KM = 0.2
 
 
 def _along(wanted: Array, offered: Array, dim: Hashable) -> Array:
@@ -32,6 +33,18 @@ def _along(wanted: Array, offered: Array, dim: Hashable) -> Array:
 
 def cell_dims(array: xr.DataArray) -> tuple[Hashable, ...]:
     return tuple(dim for dim in array.dims if dim != "time")
+
+
+def distance_km(one: space.Located, other: space.Located) -> float:
+    """Between two single places, by as much of their positions as both give; else 0."""
+    known = [
+        [float(array[name].item()) for array in (one, other)]
+        if all(name in array.coords and array[name].size == 1 for array in (one, other))
+        else [0.0, 0.0]
+        for name in ("lat", "lon")
+    ]
+    here, there = space.unit_vectors(*known)
+    return float(2 * np.arcsin(min(np.linalg.norm(here - there) / 2, 1)) * space.EARTH_RADIUS_KM)
 
 
 def places(

@@ -8,8 +8,7 @@ import numpy as np
 from drought_grid.core import notices
 from drought_grid.core.arrays import Array
 from drought_grid.core.errors import InputError
-from drought_grid.inputs.cf import units
-from drought_grid.inputs.names import TEMPERATURES
+from drought_grid.core.quantities import QUANTITIES
 from drought_grid.inputs.prepare.joining import Layer
 
 SMALL = 500_000
@@ -64,7 +63,7 @@ def sample(layers: list[Layer], step: str) -> tuple[Array, Array]:
             raw = layer.raw(rows, cells)
         raws.append(raw.reshape(rows.size, -1))
         converted.append(
-            layer.cleaning.converted(raw, layer.factors_of(rows)).reshape(rows.size, -1)
+            layer.conversion.unmarked(raw, layer.factors_of(rows)).reshape(rows.size, -1)
         )
     width = min(part.shape[1] for part in raws)
     raw, values = (
@@ -83,7 +82,7 @@ def shown(raw: Array) -> str:
 
 def _doubt(values: Array, claim: Claim) -> tuple[str, bool] | None:
     """What is odd about the values, and whether it is impossible."""
-    if claim.kind in TEMPERATURES:
+    if QUANTITIES[claim.kind].units == "degC":
         usual = float(np.nanmedian(values))
         if USUAL_TEMPERATURE[0] <= usual <= USUAL_TEMPERATURE[1]:
             return None
@@ -137,4 +136,6 @@ def check(raw: Array, values: Array, claim: Claim) -> None:
     unless = (
         "" if doubt[1] else f" If '{claim.units}' is right, confirm it: `units: {claim.units}`."
     )
-    raise InputError(f"{message} Give the true units, as in {units.examples(claim.kind)}.{unless}")
+    raise InputError(
+        f"{message} Give the true units, as in {QUANTITIES[claim.kind].examples}.{unless}"
+    )

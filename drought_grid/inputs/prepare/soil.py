@@ -9,9 +9,10 @@ import xarray as xr
 from drought_grid.core import notices, space
 from drought_grid.core.arrays import Array
 from drought_grid.core.errors import InputError
+from drought_grid.core.quantities import QUANTITIES
 from drought_grid.inputs.cf import units
-from drought_grid.inputs.cf import variables as labelled
-from drought_grid.inputs.file_variable import Piece
+from drought_grid.inputs.cf import variables as cf
+from drought_grid.inputs.file_variable import FileVariable
 from drought_grid.inputs.options import Reading
 from drought_grid.inputs.prepare import plausibility
 from drought_grid.inputs.prepare.matching import same_cells
@@ -42,19 +43,19 @@ def _sampled(data: xr.Variable) -> Array:
     return np.asarray(values[(values > 0) & (values < 9999)])
 
 
-def soil_map(pieces: list[Piece], spec: Reading) -> xr.DataArray:
+def soil_map(parts: list[FileVariable], spec: Reading) -> xr.DataArray:
     """The map on its own cells, unread. Its `units` attribute says how many mm a value is."""
-    piece = pieces[0]
-    if len(pieces) > 1 or piece.data.ndim > len(space.space_dims(piece.frame)):
+    part = parts[0]
+    if len(parts) > 1 or part.data.ndim > len(space.space_dims(part.frame)):
         raise InputError(
-            f"{piece.origin}: awc must be one map of the whole soil column, without time or layers."
+            f"{part.origin}: awc must be one map of the whole soil column, without time or layers."
         )
-    text, lazy = spec.units or piece.units, piece.data.chunks is not None
-    sample = np.empty(0) if lazy else _sampled(piece.data)
+    text, lazy = spec.units or part.units, part.data.chunks is not None
+    sample = np.empty(0) if lazy else _sampled(part.data)
     if not text and sample.size and np.median(sample) > SURELY_MM:
         text = "mm"
         notices.warn(
-            f"awc: {piece.origin} has no units. {plausibility.shown(sample)}, so they are"
+            f"awc: {part.origin} has no units. {plausibility.shown(sample)}, so they are"
             " taken as mm."
         )
     unit = units.parse(text, "awc")
@@ -66,20 +67,20 @@ def soil_map(pieces: list[Piece], spec: Reading) -> xr.DataArray:
         or (usual < USUAL_AWC[0] and not spec.units)
     ):
         raise InputError(
-            f"{piece.origin}: awc has {f'the implausible units {text!r}' if text else 'no units'}."
-            f" {plausibility.shown(sample)}. Write {units.examples('awc')} for this input."
+            f"{part.origin}: awc has {f'the implausible units {text!r}' if text else 'no units'}."
+            f" {plausibility.shown(sample)}. Write {QUANTITIES['awc'].examples} for this input."
         )
     notices.note(
-        f"awc: '{piece.variable}' of {piece.origin}, in {text}; {space.describe(piece.frame)}"
+        f"awc: '{part.variable}' of {part.origin}, in {text}; {space.describe(part.frame)}"
     )
-    data = piece.data.copy(deep=False)
+    data = part.data.copy(deep=False)
     if unit.factor != 1 or spec.missing:
         for marker in spec.missing:
             data = data.where(data != marker)
         data = data.astype(np.float64) * unit.factor
     data.attrs = {"units": "mm"}
     return xr.DataArray(
-        data, {name: c.variable for name, c in piece.frame.coords.items()}, name="awc"
+        data, {name: c.variable for name, c in part.frame.coords.items()}, name="awc"
     )
 
 
@@ -190,7 +191,7 @@ def on_cells(soil: xr.DataArray, cube: xr.DataArray) -> tuple[xr.Variable, xr.Va
         import dask.array as da
         from dask.delayed import delayed
 
-        task = delayed(_placed)(soil.data, frame, like, order is not None)
+        task = delayed(_placed, pure=True)(soil.data, frame, like, order is not None)
         both = da.from_delayed(task, (2, *like.shape), np.float64)
     return xr.Variable(dims, both[0]), xr.Variable(dims, both[1] > 0)
 
@@ -206,17 +207,11 @@ def warn_of_holes(holes: xr.Variable, has_climate: xr.Variable, located: bool) -
         )
 
 
-def understand_awc(awc: Any, cube: xr.DataArray) -> xr.Variable:
+def given_awc(awc: Any) -> float | xr.DataArray:
     """A number of mm, a text such as `6 in`, or a map, as a function's `awc=` may be."""
     if isinstance(awc, xr.DataArray) and awc.ndim:
-        soil = soil_map(
-            labelled.pieces_of(awc, None, "awc", Reading(), None, "The awc array"), Reading()
-        )
-        values, holes = on_cells(soil, cube)
-        if holes.chunks is None:
-            has_climate = cube.variable.notnull() if cube.chunks is None else holes
-            warn_of_holes(holes, has_climate, space.positions(cube) is not None)
-        return values
+        parts = cf.variables_of(awc, None, "awc", Reading(), None, "The awc array")
+        return soil_map(parts, Reading())
     if isinstance(awc, xr.DataArray):
         awc = f"{float(awc):f} {awc.attrs.get('units', 'mm')}"
     try:
@@ -227,4 +222,4 @@ def understand_awc(awc: Any, cube: xr.DataArray) -> xr.Variable:
         raise InputError(f"awc: found {awc!r:.60}. Give millimetres, as in 150, or a DataArray.")
     if value < USUAL_AWC[0] * 2 and not isinstance(awc, str):
         notices.warn(f"awc: {value:g} is taken as mm. For inches, write '{value:g} in'.")
-    return xr.Variable((), value)
+    return value

@@ -8,12 +8,14 @@ import xarray as xr
 
 from drought_grid.core.arrays import Array
 from drought_grid.core.errors import InputError
+from drought_grid.core.quantities import QUANTITIES
 from drought_grid.inputs import names
-from drought_grid.inputs.cf import variables as labelled
-from drought_grid.inputs.file_variable import Piece
-from drought_grid.inputs.files import CELL_TABLE, DataFile
+from drought_grid.inputs.cf import variables as cf
+from drought_grid.inputs.file_variable import FileVariable
+from drought_grid.inputs.files import CELL_TABLE
 from drought_grid.inputs.lazy import LazyArray, take
 from drought_grid.inputs.options import Reading
+from drought_grid.inputs.readers import AbsentVariableError, DataFile, Reader, file_by_file
 
 SPACING = 0.1
 WIDTH = 8
@@ -87,10 +89,10 @@ def variable_of(path: Path) -> tuple[str, str]:
     return (match[1], match[2].upper()) if match else ("", "")
 
 
-def open_pieces(file: DataFile, kind: str, spec: Reading, crs: str | None) -> list[Piece]:
+def open_variables(file: DataFile, kind: str, spec: Reading, crs: str | None) -> list[FileVariable]:
     variable, step = variable_of(file.path)
     if variable and not spec.variable and kind != "index" and names.by_name(variable) != kind:
-        raise labelled.AbsentVariableError(f"{file.origin} holds {variable}, and not {kind}.")
+        raise AbsentVariableError(f"{file.origin} holds {variable}, and not {kind}.")
     dates, lines = [], []
     with file.path.open("rb") as stream:
         header = stream.readline()
@@ -119,10 +121,16 @@ def open_pieces(file: DataFile, kind: str, spec: Reading, crs: str | None) -> li
     values.read([np.array([len(lines) - 1]), np.array([0]), np.array([0])])  # is the end whole?
     time = xr.Variable("time", dates, {"step": "daily" if step == "D" else "monthly"})
     data = xr.DataArray(
-        xr.Variable(
-            ("time", "lat", "lon"), values.wrapped(), {"units": names.QUANTITIES[kind].units}
-        ),
+        xr.Variable(("time", "lat", "lon"), values.wrapped(), {"units": QUANTITIES[kind].units}),
         {"time": time, "lat": lats, "lon": lons},
         name=variable or kind,
     )
-    return labelled.pieces_of(data, None, kind, spec, None, file.origin)
+    return cf.variables_of(data, None, kind, spec, None, file.origin)
+
+
+READER = Reader(
+    lambda path, head: path.suffix.lower() == ".ser" and head.lstrip()[:1] not in (b"", b"<"),
+    file_by_file(open_variables),
+    lambda file: {variable_of(file.path)[0]: {}},
+    lambda file: list(filter(None, [cell_table([file.source.parent])])),
+)

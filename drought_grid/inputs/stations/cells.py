@@ -8,6 +8,7 @@ import re
 import unicodedata
 import zipfile
 from collections import Counter
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,9 +16,11 @@ import numpy as np
 from drought_grid.core import notices
 from drought_grid.core.arrays import Array
 from drought_grid.core.errors import InputError
+from drought_grid.core.quantities import QUANTITIES
+from drought_grid.core.text import listing, simplify
 from drought_grid.inputs import names
-from drought_grid.inputs.files import DataFile
 from drought_grid.inputs.options import Reading
+from drought_grid.inputs.readers import DataFile
 from drought_grid.inputs.stations.dates import date_parts
 
 BYTE_ORDER_MARKS = {
@@ -66,14 +69,14 @@ class Sheet(NamedTuple):
 def _code_page(raw: bytes, spec: Reading) -> str:
     """The page under which the first lines hold most known words; failing that, a guess."""
     known = {*names.MONTHS, *names.STATIONS}.union(
-        *names.DATE_PARTS.values(), *(quantity.names for quantity in names.QUANTITIES.values())
+        *names.DATE_PARTS.values(), *(quantity.names for quantity in QUANTITIES.values())
     )
-    known |= {names.simplify(name) for name in [*(spec.variable or []), *(spec.date or [])]}
+    known |= {simplify(name) for name in [*(spec.variable or []), *(spec.date or [])]}
     scores = {}
     for page in CODE_PAGES:
         words = re.split(r"[\s;,|\"]+", raw[:3000].decode(page, "replace"))
         words = [word for word in words if not word.isascii()]
-        scores[page] = sum(names.simplify(word) in known or "°" in word for word in words)
+        scores[page] = sum(simplify(word) in known or "°" in word for word in words)
     if max(scores.values()):
         return max(scores, key=lambda page: scores[page])
     from charset_normalizer import from_bytes
@@ -172,11 +175,18 @@ def _excel_rows(file: DataFile, spec: Reading) -> list[Row]:
     ]
     if spec.sheet in tables or (spec.sheet is None and len(filled) == 1):
         return tables[spec.sheet or filled[0]]
-    raise InputError(f"{file.origin} has the sheets {names.listing(tables)}. Write `sheet: NAME`.")
+    raise InputError(f"{file.origin} has the sheets {listing(tables)}. Write `sheet: NAME`.")
+
+
+def is_workbook(path: Path) -> bool:
+    with path.open("rb") as stream:
+        magic = stream.read(4)
+    zipped = magic == b"PK\3\4" and path.suffix.lower() in (".xlsx", ".xlsm")
+    return zipped or magic == b"\xd0\xcf\x11\xe0"
 
 
 def read_sheet(file: DataFile, spec: Reading) -> Sheet:
-    if file.format == "excel":
+    if is_workbook(file.path):
         rows, separator = _excel_rows(file, spec), ""
     else:
         text = unicodedata.normalize("NFC", _decode(file, spec)).translate(TYPOGRAPHY)

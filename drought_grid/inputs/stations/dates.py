@@ -8,6 +8,7 @@ import numpy as np
 from drought_grid.core import notices
 from drought_grid.core.arrays import Array
 from drought_grid.core.errors import InputError
+from drought_grid.core.text import simplify
 from drought_grid.core.timeline import first_day, month_of_day
 from drought_grid.inputs import names
 from drought_grid.inputs.cf.time import day_counts
@@ -45,7 +46,7 @@ def date_parts(cell: str) -> Date | None:
         return None
     digits = [word for word in words if word.isdecimal()]
     if len(digits) < len(words):
-        named = [names.MONTHS.get(names.simplify(word)) for word in words if not word.isdecimal()]
+        named = [names.MONTHS.get(simplify(word)) for word in words if not word.isdecimal()]
         if len(named) > 1 or named[0] is None or max(map(len, digits)) > 4:
             return None
         year = digits.pop(0 if len(digits[0]) == 4 else -1)

@@ -10,11 +10,12 @@ import numpy as np
 from drought_grid.core import notices
 from drought_grid.core.arrays import Array
 from drought_grid.core.errors import InputError
+from drought_grid.core.text import listing, simplify
 from drought_grid.inputs import names
 from drought_grid.inputs.cf import units
 from drought_grid.inputs.cf.time import day_counts
-from drought_grid.inputs.files import DataFile
 from drought_grid.inputs.options import Reading
+from drought_grid.inputs.readers import DataFile
 from drought_grid.inputs.stations.cells import Row, is_value, read_sheet
 from drought_grid.inputs.stations.dates import (
     column_days,
@@ -43,18 +44,18 @@ class Table:
         return [row.cells[position] for row in self.rows]
 
     def named(self, known: frozenset[str]) -> list[int]:
-        return [i for i, name in enumerate(self.header) if names.simplify(name) in known]
+        return [i for i, name in enumerate(self.header) if simplify(name) in known]
 
     def find(self, name: str, key: str) -> int:
         """A column by its name, however it is capitalised, or else by its number."""
         exact = [i for i, own in enumerate(self.header) if own == name.strip()]
-        found = exact or self.named(frozenset([names.simplify(name)]))
+        found = exact or self.named(frozenset([simplify(name)]))
         if not found and name.isdecimal() and 1 <= int(name) <= len(self.header):
             return int(name) - 1
         if len(found) != 1:
             raise InputError(
                 f"{self.origin} has {'several columns' if found else 'no column'} '{name}'. Its"
-                f" columns are {names.listing(self.header, 30)}. Correct `{key}:`."
+                f" columns are {listing(self.header, 30)}. Correct `{key}:`."
             )
         return found[0]
 
@@ -64,7 +65,7 @@ class Table:
         meaning = {
             cell: int(match[1])
             if (match := WHOLE.fullmatch(cell))
-            else names.MONTHS.get(names.simplify(cell), -1)
+            else names.MONTHS.get(simplify(cell), -1)
             for cell in set(cells)
         }
         return np.array([meaning[cell] for cell in cells])
@@ -78,7 +79,7 @@ def _key_column(rows: list[Row], origin: str, spec: Reading) -> tuple[int, bool]
     """The column in which most rows have a changing date, or else a year."""
     sample = rows[:: max(len(rows) // 300, 1)]
     wanted = (
-        {names.simplify(spec.date[0])}
+        {simplify(spec.date[0])}
         if spec.date
         else names.DATE_PARTS["date"] | names.DATE_PARTS["year"]
     )
@@ -86,9 +87,7 @@ def _key_column(rows: list[Row], origin: str, spec: Reading) -> tuple[int, bool]
     for position in range(max(len(row.cells) for row in sample)):
         cells = [row.cells[position] for row in sample if position < len(row.cells)]
         named = any(
-            names.simplify(c) in wanted
-            for row in rows[:60]
-            for c in row.cells[position : position + 1]
+            simplify(c) in wanted for row in rows[:60] for c in row.cells[position : position + 1]
         )
         named = named or (spec.date is not None and spec.date[0] == str(position + 1))
         for dated, test in ((True, date_parts), (False, _is_year)):
@@ -181,7 +180,7 @@ def read_table(file: DataFile, spec: Reading) -> Table:
     for i in range(min(first + 30, len(rows) - 1), -1, -1):  # a title may hold a date, too
         named = (
             key < len(rows[i].cells)
-            and names.simplify(rows[i].cells[key]) in names.DATE_PARTS["date" if dated else "year"]
+            and simplify(rows[i].cells[key]) in names.DATE_PARTS["date" if dated else "year"]
         )
         if (
             named
@@ -240,8 +239,8 @@ def month_columns(table: Table) -> list[int] | None:
         return None
     numbers = {}
     for position, name in enumerate(table.header):
-        digits = re.fullmatch(r"[a-z]{0,5}(\d\d?)", names.simplify(name))
-        number = int(digits[1]) if digits else names.MONTHS.get(names.simplify(name))
+        digits = re.fullmatch(r"[a-z]{0,5}(\d\d?)", simplify(name))
+        number = int(digits[1]) if digits else names.MONTHS.get(simplify(name))
         if table.has_header and position != table.key and number:
             numbers[position] = number
     if sorted(numbers.values()) == list(range(1, 13)):
@@ -290,7 +289,7 @@ def _date_columns(table: Table, spec: Reading) -> dict[str, int]:
         if not months:
             raise InputError(
                 f"{table.origin}: no column of months was found among"
-                f" {names.listing(table.header)}."
+                f" {listing(table.header)}."
                 " Name the date columns, as in `date: [year, month, day]`."
             )
         columns["month"] = months[0]
@@ -305,7 +304,7 @@ def row_days(table: Table, spec: Reading) -> tuple[Array, list[int]]:
     """The day count of each row of a long table, and the columns that gave it."""
     columns, calendar = _date_columns(table, spec), spec.calendar or "standard"
     used = list(columns.values())
-    notices.note(f"{table.origin}: dates come from {names.listing(table.header[i] for i in used)}")
+    notices.note(f"{table.origin}: dates come from {listing(table.header[i] for i in used)}")
     if "date" in columns:
         return column_days(
             table.column(used[0]), table.lines, spec.date_order, calendar, table.origin

@@ -9,13 +9,15 @@ import xarray as xr
 from drought_grid.core import notices, space
 from drought_grid.core.arrays import Array
 from drought_grid.core.errors import InputError
+from drought_grid.core.quantities import QUANTITIES
+from drought_grid.core.text import listing
 from drought_grid.core.timeline import Timeline, first_day
 from drought_grid.inputs import names
 from drought_grid.inputs.cf import units
 from drought_grid.inputs.cf.time import SLACK
-from drought_grid.inputs.file_variable import Piece, Stamps
-from drought_grid.inputs.files import DataFile
+from drought_grid.inputs.file_variable import FileVariable, Stamps
 from drought_grid.inputs.options import Reading
+from drought_grid.inputs.readers import DataFile, Reader
 from drought_grid.inputs.stations.cells import MISSING, is_value, numbers
 from drought_grid.inputs.stations.structure import Table, month_columns, read_table, row_days
 
@@ -41,7 +43,9 @@ def units_in(heading: str, kind: str) -> str:
 
 def value_columns(table: Table, taken: list[int]) -> list[int]:
     """Columns of numbers that are neither dates nor positions."""
-    other = table.named(names.AXES["lat"] | names.AXES["lon"] | names.COMPANIONS | names.STATIONS)
+    other = table.named(
+        names.AXIS_NAMES["lat"] | names.AXIS_NAMES["lon"] | names.COMPANIONS | names.STATIONS
+    )
     other += table.named(frozenset().union(*names.DATE_PARTS.values()) - {"mm", "data"})
     found = []
     for position in range(len(table.header)):
@@ -66,13 +70,11 @@ def _choose_columns(table: Table, taken: list[int], kind: str, spec: Reading) ->
         return columns
     if len(found) == 1:
         return found
-    if len(columns) == 1 and not any(
-        names.candidates(other, headings) for other in names.QUANTITIES
-    ):
+    if len(columns) == 1 and not any(names.candidates(other, headings) for other in QUANTITIES):
         return columns
     raise InputError(
         f"{table.origin}: it is not clear which column is {kind}, among"
-        f" {names.listing(table.header, 30)}."
+        f" {listing(table.header, 30)}."
         " Write `variable: NAME` for this input, or `variable: '*'` if each column is a station."
     )
 
@@ -88,7 +90,7 @@ def _station_column(table: Table, spec: Reading) -> int | None:
 def _positions(table: Table, stations: list[str]) -> dict[str, dict[str, float]]:
     positions: dict[str, dict[str, float]] = {}
     for name in ("lat", "lon"):
-        for column in table.named(names.AXES[name])[:1]:
+        for column in table.named(names.AXIS_NAMES[name])[:1]:
             cells = table.column(column)
             mark = "," if any("," in cell for cell in set(cells)) else "."
             degrees = numbers(
@@ -117,7 +119,7 @@ def _records(file: DataFile, kind: str, spec: Reading) -> Records:
         columns = _choose_columns(table, taken + ([] if station is None else [station]), kind, spec)
         days, variable = (
             np.tile(days, len(columns)),
-            names.listing(table.header[i] for i in columns),
+            listing(table.header[i] for i in columns),
         )
         heading = table.header[columns[0]]
         if len(columns) > 1 or spec.variable == ["*"]:
@@ -143,7 +145,7 @@ def _records(file: DataFile, kind: str, spec: Reading) -> Records:
     )
 
 
-def _piece(records: Records, frame: xr.DataArray, spec: Reading) -> Piece:
+def _variable(records: Records, frame: xr.DataArray, spec: Reading) -> FileVariable:
     stations = frame["station"].values
     kept = np.flatnonzero(np.isfinite(records.values))
     if not kept.size:
@@ -167,7 +169,7 @@ def _piece(records: Records, frame: xr.DataArray, spec: Reading) -> Piece:
         twins = kept[(row == row[first]) & (column == column[first])]
         day = Timeline("daily", spec.calendar or "standard", int(stamps[row[first]]), 1).labels()[0]
         raise InputError(
-            f"{records.table.origin}, lines {names.listing(records.lines[twins], 3)}:"
+            f"{records.table.origin}, lines {listing(records.lines[twins], 3)}:"
             f" {day} is given"
             " more than once (a duplicate), with values that disagree. Remove one; or if"
             " the rows are"
@@ -175,10 +177,12 @@ def _piece(records: Records, frame: xr.DataArray, spec: Reading) -> Piece:
         )
     time = Stamps(stamps + SLACK, spec.calendar or "standard")
     data = xr.Variable(("time", "station"), values)
-    return Piece(records.table.origin, records.variable, records.units, data, frame, time)
+    return FileVariable(records.table.origin, records.variable, records.units, data, frame, time)
 
 
-def open_pieces(files: list[DataFile], kind: str, spec: Reading) -> list[Piece]:
+def open_variables(
+    files: list[DataFile], kind: str, spec: Reading, crs: str | None
+) -> list[FileVariable]:
     if kind == "awc":
         raise InputError(f"{files[0].origin}: give awc as a constant, a NetCDF file or a GeoTIFF.")
     tables = [_records(file, kind, spec) for file in files]
@@ -201,4 +205,13 @@ def open_pieces(files: list[DataFile], kind: str, spec: Reading) -> list[Piece]:
                 break
             coords[name] = xr.Variable("station", degrees, described)
     frame = xr.DataArray(np.zeros(len(labels), np.int8), coords, ["station"])
-    return [_piece(records, frame, spec) for records in tables]
+    return [_variable(records, frame, spec) for records in tables]
+
+
+def _columns(file: DataFile) -> dict[str, dict[str, str]]:
+    table = read_table(file, Reading())
+    columns = [] if month_columns(table) else value_columns(table, [table.key])
+    return {table.header[i]: {"long_name": table.header[i]} for i in columns}
+
+
+READER = Reader(lambda *_: True, open_variables, _columns, stations=True, last_resort=True)

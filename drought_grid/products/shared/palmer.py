@@ -10,9 +10,8 @@ from drought_grid.core import notices
 from drought_grid.core.arrays import Array, Cells
 from drought_grid.core.options import Options
 from drought_grid.core.timeline import Timeline, month_label
-from drought_grid.engine.analysis import Study, shared
-from drought_grid.engine.baseline import Calibration, refuse_other_soil
-from drought_grid.engine.calls import Data, Latitude, study_of
+from drought_grid.engine.analysis import Analysis, rain_status, shared
+from drought_grid.engine.baseline import refuse_other_soil
 from drought_grid.engine.fields import (
     MONTHS,
     Field,
@@ -23,7 +22,9 @@ from drought_grid.engine.fields import (
     stacked,
     unstacked,
 )
+from drought_grid.engine.product import Needs, Result
 from drought_grid.engine.ufunc import Variables
+from drought_grid.inputs.prepare.soil import DEFAULT_AWC
 from drought_grid.kernels import palmer as kernel
 from drought_grid.products.pet import PET, demand
 
@@ -79,6 +80,7 @@ PERSISTENCE = {
     "wet_p": Field("", "1", "share p of a wet spell's index that carries over"),
     "wet_q": Field("", "1", "weight q of a month's Z in a wet spell"),
 }
+NEEDS = Needs(("precipitation", "awc", "calibration"), ("pet",))
 REFERENCES = "Palmer (1965); Wells et al. (2004)"
 
 
@@ -88,10 +90,6 @@ class ScpdsiOptions(Options):
     repair: bool = Option(
         True, description="Redo in damped steps a cell whose calibration overshoots, and flag it."
     )
-
-
-class PdsiOptions(Options):
-    """The classic Palmer indices."""
 
 
 def table_fields(product: str, table: str) -> Fields:
@@ -137,14 +135,21 @@ def _palmer(
     }
 
 
-def _saved_inputs(study: Study, product: str, timeline: Timeline) -> tuple[Variables, xr.Variable]:
+def _soil(analysis: Analysis) -> xr.Variable:
+    if "awc" not in analysis.weather.maps:
+        notices.warn(f"awc is not given, so the soil holds {DEFAULT_AWC:g} mm everywhere.")
+    return analysis.weather.maps.get("awc", xr.Variable((), DEFAULT_AWC))
+
+
+def _saved_inputs(
+    analysis: Analysis, product: str, timeline: Timeline
+) -> tuple[Variables, xr.Variable]:
     """The kernel's arguments from a saved calibration, and the status of its fit."""
     names = [name for table in TABLES for name in table_fields(product, table)]
-    saved = study.fit([*names, f"{product}_status"], product, dict)
-    study.used.add("awc")
-    refuse_other_soil(study.baseline, study.awc)
-    assert study.baseline.saved is not None
-    record = study.baseline.saved.attrs
+    saved = analysis.calibration.fit([*names, f"{product}_status"], product, dict)
+    refuse_other_soil(analysis.calibration.baseline, analysis.weather.maps.get("awc"))
+    assert analysis.calibration.baseline.saved is not None
+    record = analysis.calibration.baseline.saved.attrs
     tables = ["climate", "factors"]
     if record.get("record_end") == month_label(timeline.first - 1):
         tables.append("state")
@@ -160,22 +165,24 @@ def _saved_inputs(study: Study, product: str, timeline: Timeline) -> tuple[Varia
 
 
 @shared
-def indices(study: Study, product: str) -> Variables:
+def indices(analysis: Analysis, product: str) -> Variables:
     """The four series, with their parameters and status."""
-    rain = study.cube("precipitation")
-    timeline, pet = Timeline.of(rain), demand(study)["pet"]
+    if earlier := analysis.results.get(product):
+        return {str(name): earlier.variables[name] for name in earlier.data_vars}
+    rain = analysis.weather.cube("precipitation")
+    timeline, pet = Timeline.of(rain), demand(analysis)["pet"]
     mode, prefix = kernel.CLASSIC, ""
     if product == "scpdsi":
-        repair = study.options_of(ScpdsiOptions).repair
-        study.setting("scpdsi_repair", repair)
+        repair = analysis.options_of(ScpdsiOptions).repair
+        analysis.calibration.setting("scpdsi_repair", repair)
         mode, prefix = kernel.WITH_REPAIR if repair else kernel.THREE_PASSES, "self-calibrating "
-    if study.baseline.saved is None:
-        window, others, fit = study.window(timeline), {"awc": study.soil()}, None
+    if analysis.calibration.baseline.saved is None:
+        window, others, fit = analysis.calibration.window(timeline), {"awc": _soil(analysis)}, None
     else:
         window, mode = slice(0, 0), kernel.GIVEN
-        others, fit = _saved_inputs(study, product, timeline)
-    study.settings["record_start"] = month_label(timeline.first)
-    study.settings["record_end"] = month_label(timeline.last)
+        others, fit = _saved_inputs(analysis, product, timeline)
+    analysis.calibration.settings["record_start"] = month_label(timeline.first)
+    analysis.calibration.settings["record_end"] = month_label(timeline.last)
 
     fields = {
         name: Field("time", "1", prefix + long_name, {"index_kind": "palmer"})
@@ -184,7 +191,7 @@ def indices(study: Study, product: str) -> Variables:
     fields |= PERSISTENCE if product == "scpdsi" else {}
     for table, rows in TABLES.items():
         fields[table] = parameter(f"{table} {next(iter(rows.values())).dims}", "", "")
-    results = study.map(
+    results = analysis.map(
         _palmer,
         {"rain": rain.variable, "pet": pet},
         others,
@@ -199,65 +206,19 @@ def indices(study: Study, product: str) -> Variables:
     for table in TABLES:
         parameters |= unstacked(results.pop(table), table_fields(product, table))
     if fit is None:
-        study.fitted |= parameters
+        analysis.calibration.fitted |= parameters
     results["status"] = joined_status(
-        results["status"], parameters[f"{product}_status"], study.rain_status()
+        results["status"], parameters[f"{product}_status"], rain_status(analysis)
     )
     if product == "scpdsi":  # recovery runs the water balance again
         results["scpdsi_pet"] = xr.Variable(pet.dims, pet.data, PET.described | {"role": "input"})
-    return results | parameters | {n: v for n, v in demand(study).items() if n == "heat_index"}
+    return results | parameters | {n: v for n, v in demand(analysis).items() if n == "heat_index"}
 
 
-def _result(study: Study, product: str, title: str) -> xr.Dataset:
-    time = {"time": study.cube("precipitation")["time"].variable}
-    result = study.result(indices(study, product), time | MONTHS, title, REFERENCES)
-    if study.baseline.saved is not None:
-        result.encoding["calibration"] = study.baseline.saved
-    return result
+def compute(product: str, analysis: Analysis) -> Result:
+    time = {"time": analysis.weather.cube("precipitation")["time"].variable}
+    return Result(indices(analysis, product), time | MONTHS)
 
 
-def compute_scpdsi(study: Study) -> xr.Dataset:
-    return _result(study, "scpdsi", "Self-calibrating Palmer drought indices")
-
-
-def compute_pdsi(study: Study) -> xr.Dataset:
-    return _result(study, "pdsi", "Palmer drought indices")
-
-
-def scpdsi(
-    precipitation: Data,
-    pet: Data | None = None,
-    *,
-    temperature: Data | None = None,
-    awc: Any = None,
-    latitude: Latitude = None,
-    calibration: Calibration = None,
-    repair: bool = True,
-) -> xr.Dataset:
-    """The self-calibrating Palmer indices `scpdsi`, `scphdi`, `scpmdi` and `sc_z_index`.
-
-    X = p·X + q·Z, with p, q and the scale of Z fitted per cell (Wells et al. 2004). Give `pet`, or
-    `temperature` for Thornthwaite's. `awc` is the soil's water capacity: mm, a text such as
-    "6 in", or a map. `calibration` is a pair of years, a calibration.nc or an earlier result.
-    """
-    inputs = {"precipitation": precipitation, "pet": pet, "temperature": temperature}
-    options = [ScpdsiOptions.checked(repair=repair)]
-    study = study_of(inputs, options, calibration=calibration, awc=awc, latitude=latitude)
-    return compute_scpdsi(study)
-
-
-def pdsi(
-    precipitation: Data,
-    pet: Data | None = None,
-    *,
-    temperature: Data | None = None,
-    awc: Any = None,
-    latitude: Latitude = None,
-    calibration: Calibration = None,
-) -> xr.Dataset:
-    """Palmer's (1965) indices `pdsi`, `phdi`, `pmdi` and `z_index`: X = 0.897·X + Z/3.
-
-    The arguments are those of `scpdsi`.
-    """
-    inputs = {"precipitation": precipitation, "pet": pet, "temperature": temperature}
-    return compute_pdsi(study_of(inputs, [], calibration=calibration, awc=awc, latitude=latitude))
+def offered(product: str) -> dict[str, Any]:
+    return dict.fromkeys(SERIES[product], lambda analysis: indices(analysis, product))

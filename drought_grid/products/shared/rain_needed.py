@@ -1,11 +1,11 @@
 """What recovery, outlook, hindcast and climatology share: the need and its odds."""
 
 from collections.abc import Iterable, Mapping
-from typing import Literal
+from dataclasses import replace
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
-from dask.system import CPU_COUNT
 from pydantic import Field as Option
 
 from drought_grid.core import space
@@ -13,14 +13,20 @@ from drought_grid.core.arrays import Array, Cells
 from drought_grid.core.errors import InputError
 from drought_grid.core.options import Options
 from drought_grid.core.timeline import Timeline, days_of, month_label, month_of_day
-from drought_grid.engine.analysis import Study, shared
+from drought_grid.engine.analysis import Analysis, shared
 from drought_grid.engine.baseline import (
     Calibration,
     baseline_behind,
     baseline_of,
     refuse_later_format,
 )
-from drought_grid.engine.calls import Data, rain_behind
+from drought_grid.engine.calibration import Calibrator
+from drought_grid.engine.calls import (
+    Data,
+    analysis_of,
+    result_of,
+    weather_behind,
+)
 from drought_grid.engine.fields import (
     MONTHS,
     Field,
@@ -32,10 +38,11 @@ from drought_grid.engine.fields import (
     unstacked,
 )
 from drought_grid.engine.option_types import DEFAULT_GOALS, Goals, Horizons
+from drought_grid.engine.product import Needs
 from drought_grid.engine.ufunc import Variables
 from drought_grid.kernels import recovery as kernel
 from drought_grid.kernels.spi import MEAN, SCALE, SHAPE, ZERO_SHARE, exceedance
-from drought_grid.kernels.water_balance import MM_PER_INCH, soil_history
+from drought_grid.kernels.water_balance import MM_PER_INCH, WEIGHT, soil_history
 from drought_grid.products.shared import palmer
 from drought_grid.products.spi import gamma_fit
 
@@ -43,6 +50,8 @@ Method = Literal["water_balance", "regression"]
 HORIZONS = (1, 3, 6)
 IN_DROUGHT = -2.0
 REFERENCES = "Antofie et al. (2014)"
+NEEDS = Needs(products=("scpdsi",))
+SAME_Z = 0.02  # allows for parameters that a result file holds as float32
 CAVEAT = "The probabilities are climatological odds, not weather forecasts."
 
 
@@ -63,7 +72,9 @@ def need_fields(dims: str) -> Fields:
     return {
         "precipitation_needed": Field(dims, "mm", "precipitation needed over the horizon"),
         "percent_of_normal": Field(dims, "percent", "need as a percentage of normal precipitation"),
-        "probability": Field(dims, "1", "probability of at least the need", {"comment": CAVEAT}),
+        "probability": Field(
+            dims, "1", "probability of at least the need", {"comment": CAVEAT}, colours="good_odds"
+        ),
     }
 
 
@@ -78,19 +89,19 @@ def odds(need: Array, gamma: Array, month: Array, horizon: int) -> Cells:
     }
 
 
-def palmer_table(study: Study, table: str) -> xr.Variable:
-    return stacked(palmer.indices(study, "scpdsi"), palmer.table_fields("scpdsi", table))
+def palmer_table(analysis: Analysis, table: str) -> xr.Variable:
+    return stacked(palmer.indices(analysis, "scpdsi"), palmer.table_fields("scpdsi", table))
 
 
-def balance_inputs(study: Study) -> tuple[Variables, Variables]:
+def balance_inputs(analysis: Analysis) -> tuple[Variables, Variables]:
     """The series and the parameters that rerun the water balance."""
-    result = palmer.indices(study, "scpdsi")
+    result = palmer.indices(analysis, "scpdsi")
     series = {
-        "rain": study.cube("precipitation").variable,
+        "rain": analysis.weather.cube("precipitation").variable,
         "pet": result["scpdsi_pet"],
         "phdi": result["scphdi"],
     }
-    tables = {table: palmer_table(study, table) for table in ("climate", "start")}
+    tables = {table: palmer_table(analysis, table) for table in ("climate", "start")}
     return series, tables | {"awc": result["scpdsi_awc"]}
 
 
@@ -111,7 +122,7 @@ def _fit_lines(phdi: Array, lags: int, first_month: int, window: slice, **balanc
 
 
 @shared
-def cafec_lines(study: Study, lags: int) -> xr.Variable:
+def cafec_lines(analysis: Analysis, lags: int) -> xr.Variable:
     """Intercept and slope of P̂ on the PHDI of 1 to `lags` months earlier, row after row."""
     fields = {
         f"cafec_lag_{lag}_{name}": parameter(
@@ -122,35 +133,35 @@ def cafec_lines(study: Study, lags: int) -> xr.Variable:
     }
 
     def make() -> Variables:
-        timeline = Timeline.of(study.cube("precipitation"))
-        made = study.map(
+        timeline = Timeline.of(analysis.weather.cube("precipitation"))
+        made = analysis.map(
             _fit_lines,
-            *balance_inputs(study),
+            *balance_inputs(analysis),
             {"lines": parameter("row month", "", "")},
             {"row": fields, **MONTHS},
             lags=lags,
             first_month=timeline.first % 12,
-            window=study.window(timeline),
+            window=analysis.calibration.window(timeline),
         )
         return unstacked(made["lines"], fields)
 
-    return stacked(study.fit(fields, f"a horizon of {lags} months", make), fields)
+    return stacked(analysis.calibration.fit(fields, f"a horizon of {lags} months", make), fields)
 
 
-def gamma_tables(study: Study, horizons: Iterable[int]) -> tuple[xr.Variable, xr.Variable]:
+def gamma_tables(analysis: Analysis, horizons: Iterable[int]) -> tuple[xr.Variable, xr.Variable]:
     """The fits as (horizon, row, month), and the status of all that recovery rests on."""
-    fits = {horizon: gamma_fit(study, horizon) for horizon in horizons}
+    fits = {horizon: gamma_fit(analysis, horizon) for horizon in horizons}
     status = joined_status(
-        palmer.indices(study, "scpdsi")["status"],
+        palmer.indices(analysis, "scpdsi")["status"],
         *(named[f"total_{horizon}_status"] for horizon, (_, named) in fits.items()),
     )
     return xr.Variable.concat([table for table, _ in fits.values()], "fitted_horizon"), status
 
 
-def fit_for_later(study: Study, horizons: Iterable[int] = HORIZONS) -> None:
+def fit_for_later(analysis: Analysis, horizons: Iterable[int] = HORIZONS) -> None:
     """Fit what an outlook from this calibration will need."""
-    gamma_tables(study, horizons)
-    cafec_lines(study, max(horizons))
+    gamma_tables(analysis, horizons)
+    cafec_lines(analysis, max(horizons))
 
 
 def _replay(
@@ -189,16 +200,16 @@ def _replay(
 
 
 def replay(
-    study: Study, options: NeedOptions, method: Method, since: int = 0, highest: float = -0.5
+    analysis: Analysis, options: NeedOptions, method: Method, since: int = 0, highest: float = -0.5
 ) -> Variables:
     """The outlook at the end of each month from step `since`, where X3 is at most `highest`."""
-    rain = study.cube("precipitation")
-    series, others = balance_inputs(study)
-    others["factors"] = palmer_table(study, "factors")
-    others["gamma"], status = gamma_tables(study, options.horizons)
+    rain = analysis.weather.cube("precipitation")
+    series, others = balance_inputs(analysis)
+    others["factors"] = palmer_table(analysis, "factors")
+    others["gamma"], status = gamma_tables(analysis, options.horizons)
     if method == "regression":
-        others["lines"] = cafec_lines(study, max(options.horizons))
-    results = study.map(
+        others["lines"] = cafec_lines(analysis, max(options.horizons))
+    results = analysis.map(
         _replay,
         series,
         others,
@@ -213,15 +224,65 @@ def replay(
     return results | {"status": status}
 
 
-def regional_sum(values: xr.Variable, study: Study) -> xr.Variable:
-    """A sum over space that is exact, and so the same however the cells are split."""
-    exact = (values.astype(np.float64) * 2**20).round() / 2**20
-    return exact.sum(space.space_dims(study.frame), skipna=True)
+@shared
+def past_outlooks(analysis: Analysis, product: str, method: Method) -> Variables:
+    """With the options of `product`, for every month in drought."""
+    options = analysis.options[product]
+    assert isinstance(options, NeedOptions)
+    return replay(analysis, options, method, highest=IN_DROUGHT)
+
+
+def _exact(values: Array, weights: Array) -> Array:
+    product = np.multiply(values, weights * 2**20, dtype=np.float64)
+    return np.asarray(np.nan_to_num(product.round(out=product), copy=False))
+
+
+def regional_sum(analysis: Analysis, values: xr.Variable, weights: Any = 1.0) -> xr.Variable:
+    """A weighted sum over space that is exact, and so the same however the cells are split."""
+    exact = xr.apply_ufunc(_exact, values, weights, dask="parallelized", output_dtypes=[float])
+    total: xr.Variable = exact.sum(space.space_dims(analysis.weather.frame), skipna=False)
+    return total / 2**20
+
+
+def _same_rain(z: Array, factors: Array, first_month: int, **balance: Array) -> Cells:
+    """The rain, if it gives the Z that the index was made from."""
+    rain, expected = balance["rain"], run_balance(**balance, first_month=first_month)[2]
+    month = (first_month + np.arange(z.shape[1])) % 12
+    again = balance["climate"][:, WEIGHT, month] * (rain / MM_PER_INCH - expected)
+    again *= np.where(again < 0, factors[:, 4:5], factors[:, 5:6])
+    if np.any(np.isfinite(z) & ~(np.abs(again - z) <= SAME_Z * (1 + np.abs(z)))):
+        raise InputError(
+            "This precipitation is not what the scpdsi result was made from: its values differ."
+            " Pass the same data, in the same units, or compute scpdsi again from these."
+        )
+    return {"rain": rain}
+
+
+def _with_checked_rain(analysis: Analysis, result: xr.Dataset) -> Analysis:
+    series, tables = balance_inputs(analysis)
+    rain = analysis.weather.cube("precipitation")
+    checked = analysis.map(
+        _same_rain,
+        {"z": result["sc_z_index"].variable},
+        {
+            "rain": rain.variable,
+            "pet": series["pet"],
+            "factors": palmer_table(analysis, "factors"),
+            **tables,
+        },
+        {"rain": Field("time", "mm", "precipitation", dtype=rain.dtype.name)},
+        {"time": rain["time"]},
+        first_month=Timeline.of(rain).first % 12,
+    )["rain"]
+    cube = xr.DataArray(checked, {"time": rain["time"].variable})
+    analysis.weather.warn_of_changes("precipitation")
+    weather = replace(analysis.weather, series={**analysis.weather.series, "precipitation": cube})
+    return replace(analysis, weather=weather)
 
 
 def _checked_result(result: xr.Dataset) -> Timeline:
     tables = (name for table in palmer.TABLES for name in palmer.table_fields("scpdsi", table))
-    needed = ("scpdsi", "scphdi", "scpdsi_pet", "status", *tables)
+    needed = ("scpdsi", "scphdi", "sc_z_index", "scpdsi_pet", "status", *tables)
     if not isinstance(result, xr.Dataset) or any(name not in result for name in needed):
         raise InputError(
             "The first argument must be the whole Dataset that scpdsi returned or wrote."
@@ -237,16 +298,16 @@ def _checked_result(result: xr.Dataset) -> Timeline:
     return Timeline.of(result)
 
 
-def study_after(
-    result: xr.Dataset, precipitation: Data, options: Iterable[Options], calibration: Calibration
-) -> Study:
-    """A study that starts from an earlier `scpdsi` result."""
+def analysis_after(
+    name: str, options: Options, result: xr.Dataset, precipitation: Data, calibration: Calibration
+) -> Analysis:
+    """For the product `name`, starting from an earlier `scpdsi` result."""
     timeline = _checked_result(result)
     result = result.set_coords("crs") if "crs" in result else result
     last = [dim for dims in (("lat", "lon"), ("y", "x")) for dim in dims if dim in result.dims]
     frame = result["scphdi"].transpose("time", ..., *last)
-    rain = rain_behind(frame, precipitation, "the scpdsi result")
-    rain = rain.isel(time=Timeline.of(rain).between_months(timeline.first, timeline.last))
+    weather = weather_behind(frame, {"precipitation": precipitation}, "the scpdsi result")
+    analysis = analysis_of(name, {name: options}, replace(weather, months=timeline))
     own = calibration is None
     baseline = baseline_behind(result, frame) if own else baseline_of(calibration, frame, cut=True)
     if baseline.years != tuple(result.attrs["calibration_years"]):
@@ -254,7 +315,11 @@ def study_after(
             f"calibration: {baseline.years} is not the calibration of the scpdsi result,"
             f" {result.attrs['calibration_years'].tolist()}. Leave it out."
         )
-    cubes = {("precipitation", timeline.step): rain}
-    study = Study(frame, cubes, list(options), baseline, threads=CPU_COUNT)
-    study.memo["indices", "scpdsi"] = {str(n): result[n].variable for n in result.data_vars}
-    return study
+    analysis = replace(analysis, calibration=Calibrator(baseline), results={"scpdsi": result})
+    return _with_checked_rain(analysis, result)
+
+
+def call_after(
+    name: str, options: Options, result: xr.Dataset, precipitation: Data, calibration: Calibration
+) -> xr.Dataset:
+    return result_of(name, analysis_after(name, options, result, precipitation, calibration))

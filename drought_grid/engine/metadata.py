@@ -1,0 +1,63 @@
+"""A product's variables as a CF Dataset."""
+
+import numpy as np
+import xarray as xr
+
+from drought_grid.core import space
+from drought_grid.core.version import FORMAT_VERSION, __version__
+from drought_grid.engine.analysis import Analysis
+from drought_grid.engine.fields import MONTHS, joined_status
+from drought_grid.engine.product import Result, product
+
+CALIBRATION_TITLE = "Fitted parameters of drought indices"
+
+
+def described(analysis: Analysis, result: Result, title: str, **header: str) -> xr.Dataset:
+    """`index` and time come first, and space last."""
+    frame = analysis.weather.frame
+    last = space.space_dims(frame)
+    first = ["index", "time", *(dim for dim in frame.dims if dim not in last)]
+    data = {}
+    for name, variable in result.variables.items():
+        variable = joined_status(variable) if name == "status" else variable
+        leading = [dim for dim in first if dim in variable.dims and dim not in last]
+        variable = variable.transpose(*leading, ..., *(d for d in last if d in variable.dims))
+        data[name] = xr.Variable(variable.dims, variable.data, variable.attrs | frame.attrs)
+        if "crs" in frame.coords and set(last) <= set(variable.dims):
+            data[name].attrs["grid_mapping"] = "crs"
+    dims = {dim for variable in (*data.values(), *result.sums.values()) for dim in variable.dims}
+    coords = {**frame.coords.variables, **result.coords}
+    attrs = {
+        "Conventions": "CF-1.11",
+        "title": f"SYNTHETIC data: {title}" if "synthetic" in frame.attrs else title,
+        "source": f"drought-grid {__version__}",
+        **header,
+        "format_version": np.int32(FORMAT_VERSION),
+        "space_dimensions": " ".join(last),
+    }
+    return xr.Dataset(
+        data,
+        {name: coord for name, coord in coords.items() if set(coord.dims) <= dims},
+        {**attrs, **frame.attrs, **analysis.calibration.settings, **result.attrs},
+    )
+
+
+def datasets_of(analysis: Analysis, name: str, result: Result) -> tuple[xr.Dataset, xr.Dataset]:
+    """The variables, and the sums over the cells."""
+    declared, options = product(name), analysis.options[name].model_dump(mode="json")
+    call = f"drought_grid.{name}({', '.join(f'{k}={v!r}' for k, v in options.items())})"
+    whole = described(
+        analysis, result, declared.title, history=call, references=declared.references
+    )
+    if analysis.calibration.baseline.saved is not None:
+        whole.encoding["calibration"] = analysis.calibration.baseline.saved
+    dims = {dim for variable in result.sums.values() for dim in variable.dims}
+    coords = {name: c for name, c in result.coords.items() if set(c.dims) <= dims}
+    return whole, xr.Dataset(result.sums, coords)
+
+
+def calibration_of(analysis: Analysis) -> xr.Dataset:
+    """What has been fitted so far."""
+    fitted = Result(analysis.calibration.fitted, MONTHS)
+    header = {"history": "fitted by drought-grid", "references": "see the result files"}
+    return described(analysis, fitted, CALIBRATION_TITLE, **header)
