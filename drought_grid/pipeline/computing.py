@@ -78,8 +78,8 @@ def _read_inputs(plan: Plan, job: Job, scheduler: Scheduler, monitor: Monitor) -
         with_data = {kind for (kind, _), own in zip(slabs, found, strict=True) if own.has_data}
         for kind in sorted(job.staged.keys() - with_data):
             raise InputError(
-                f"{kind} ({plan.inputs.files[kind][0]}) has only missing values here. Check the file,"
-                " its units, and `region` and `period`."
+                f"{kind} ({plan.inputs.files[kind][0]}) has only missing values here. Check the"
+                " file, its units, and `region` and `period`."
             )
     weather = replace(job.weather)
     for (kind, slab), findings in zip(slabs, found, strict=True):

@@ -162,7 +162,7 @@ def opening(results: Results) -> tuple[list[str], list[str], str]:
     dry = (
         None
         if palmer is None
-        else only(palmer).values.ravel() <= CLASSES["palmer"][0].drought_levels
+        else only(palmer).values.ravel() <= CLASSES["palmer"].drought_levels[0]
     )
     if index is not None and not np.isfinite(only(index).values).any():
         return sentences, [], ""
