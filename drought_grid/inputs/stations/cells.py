@@ -22,6 +22,7 @@ from drought_grid.inputs import names
 from drought_grid.inputs.options import Reading
 from drought_grid.inputs.readers import DataFile
 from drought_grid.inputs.stations.dates import date_parts
+from drought_grid.inputs.stations.vocabulary import DATE_PARTS, MONTHS
 
 BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -68,8 +69,8 @@ class Sheet(NamedTuple):
 
 def _code_page(raw: bytes, spec: Reading) -> str:
     """The page under which the first lines hold most known words; failing that, a guess."""
-    known = {*names.MONTHS, *names.STATIONS}.union(
-        *names.DATE_PARTS.values(), *(quantity.names for quantity in QUANTITIES.values())
+    known = {*MONTHS, *names.STATIONS}.union(
+        *DATE_PARTS.values(), *(quantity.names for quantity in QUANTITIES.values())
     )
     known |= {simplify(name) for name in [*(spec.variable or []), *(spec.date or [])]}
     scores = {}

@@ -23,6 +23,7 @@ from drought_grid.inputs.stations.dates import (
     ordinal_days,
     refuse_impossible,
 )
+from drought_grid.inputs.stations.vocabulary import DATE_PARTS, MONTHS
 
 WHOLE = re.compile(r"'?(\d{1,4})(?:[.,]0+)?")
 
@@ -65,7 +66,7 @@ class Table:
         meaning = {
             cell: int(match[1])
             if (match := WHOLE.fullmatch(cell))
-            else names.MONTHS.get(simplify(cell), -1)
+            else MONTHS.get(simplify(cell), -1)
             for cell in set(cells)
         }
         return np.array([meaning[cell] for cell in cells])
@@ -78,11 +79,7 @@ def _is_year(cell: str) -> bool:
 def _key_column(rows: list[Row], origin: str, spec: Reading) -> tuple[int, bool]:
     """The column in which most rows have a changing date, or else a year."""
     sample = rows[:: max(len(rows) // 300, 1)]
-    wanted = (
-        {simplify(spec.date[0])}
-        if spec.date
-        else names.DATE_PARTS["date"] | names.DATE_PARTS["year"]
-    )
+    wanted = {simplify(spec.date[0])} if spec.date else DATE_PARTS["date"] | DATE_PARTS["year"]
     ranked = []
     for position in range(max(len(row.cells) for row in sample)):
         cells = [row.cells[position] for row in sample if position < len(row.cells)]
@@ -180,7 +177,7 @@ def read_table(file: DataFile, spec: Reading) -> Table:
     for i in range(min(first + 30, len(rows) - 1), -1, -1):  # a title may hold a date, too
         named = (
             key < len(rows[i].cells)
-            and simplify(rows[i].cells[key]) in names.DATE_PARTS["date" if dated else "year"]
+            and simplify(rows[i].cells[key]) in DATE_PARTS["date" if dated else "year"]
         )
         if (
             named
@@ -240,7 +237,7 @@ def month_columns(table: Table) -> list[int] | None:
     numbers = {}
     for position, name in enumerate(table.header):
         digits = re.fullmatch(r"[a-z]{0,5}(\d\d?)", simplify(name))
-        number = int(digits[1]) if digits else names.MONTHS.get(simplify(name))
+        number = int(digits[1]) if digits else MONTHS.get(simplify(name))
         if table.has_header and position != table.key and number:
             numbers[position] = number
     if sorted(numbers.values()) == list(range(1, 13)):
@@ -270,7 +267,7 @@ def _date_columns(table: Table, spec: Reading) -> dict[str, int]:
         return {"date": table.key}
     columns = {"year": table.key}
     for part in ("month", "day", "day_of_year"):
-        for position in table.named(names.DATE_PARTS[part]):
+        for position in table.named(DATE_PARTS[part]):
             if position not in columns.values() and np.mean(table.integers(position) > 0) > 0.99:
                 columns.setdefault(part, position)
     # Under headings in another language, the values show which column is which.

@@ -20,6 +20,7 @@ from drought_grid.inputs.options import Reading
 from drought_grid.inputs.readers import DataFile, Reader
 from drought_grid.inputs.stations.cells import MISSING, is_value, numbers
 from drought_grid.inputs.stations.structure import Table, month_columns, read_table, row_days
+from drought_grid.inputs.stations.vocabulary import DATE_PARTS
 
 
 class Records(NamedTuple):
@@ -46,7 +47,7 @@ def value_columns(table: Table, taken: list[int]) -> list[int]:
     other = table.named(
         names.AXIS_NAMES["lat"] | names.AXIS_NAMES["lon"] | names.COMPANIONS | names.STATIONS
     )
-    other += table.named(frozenset().union(*names.DATE_PARTS.values()) - {"mm", "data"})
+    other += table.named(frozenset().union(*DATE_PARTS.values()) - {"mm", "data"})
     found = []
     for position in range(len(table.header)):
         cells = [cell for cell in set(table.column(position)) if cell.lower() not in MISSING]
