@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from dask.system import CPU_COUNT
 from dask.utils import parse_bytes
@@ -109,10 +109,13 @@ _quantity_fields: dict[str, Any] = {
     kind: (Input if quantity.timed else Capacity, Field(None, description=quantity.description))
     for kind, quantity in QUANTITIES.items()
 }
-_Quantities: Any = create_model("Quantities", __base__=Options, **_quantity_fields)
+if TYPE_CHECKING:
+    _Quantities = Options
+else:
+    _Quantities = create_model("Quantities", __base__=Options, **_quantity_fields)
 
 
-class Inputs(_Quantities):  # type: ignore[misc]
+class Inputs(_Quantities):
     """The data. Each series is a path, a glob, a list of them, or the long form."""
 
     latitude: Degrees = Field(None, description="For stations without one; or one per name.")
@@ -134,7 +137,7 @@ class Inputs(_Quantities):  # type: ignore[misc]
     def _complete(self) -> Self:
         if not self.series:
             raise ValueError("no data are named. Write, for example, `precipitation: rain.nc`")
-        if self.index and not self.index.kind:
+        if "index" in self.series and not self.series["index"].kind:
             raise ValueError(
                 "index needs its kind. Write `index: {path: FILE, kind: palmer}` (or standardized)"
             )
@@ -252,8 +255,9 @@ class Config(Options):
     def resolved(self) -> dict[str, Any]:
         """With every default filled in, as a config that gives the same run."""
         plain = self.model_dump(mode="json", exclude={"products"})
-        if isinstance(self.inputs.awc, float):
-            plain["inputs"]["awc"] = f"{self.inputs.awc!r} mm"
+        for kind, given in self.inputs.maps.items():
+            if isinstance(given, float):
+                plain["inputs"][kind] = f"{given!r} {QUANTITIES[kind].units}"
         return plain | {
             "products": {n: own.model_dump(mode="json") for n, own in self.listed.items()}
         }
@@ -280,9 +284,9 @@ def _validated(data: Any, origin: str, lines: dict[KeyPath, int]) -> Config:
             " writes a config."
         )
     names = data.get("products")
-    known = isinstance(names, dict) and set(names) <= set(product_names())
+    valid = isinstance(names, dict) and set(names) <= set(product_names())
     try:
-        return _model(tuple(names if names and known else all_products())).model_validate(
+        return _model(tuple(names if names and valid else all_products())).model_validate(
             dict(data)
         )
     except ValidationError as error:

@@ -12,16 +12,18 @@ from drought_grid.engine.product import Result, product
 CALIBRATION_TITLE = "Fitted parameters of drought indices"
 
 
-def described(analysis: Analysis, result: Result, title: str, **header: str) -> xr.Dataset:
+def _ordered(variable: xr.Variable, frame: xr.DataArray) -> xr.Variable:
     """`index` and time come first, and space last."""
+    last = [dim for dim in space.space_dims(frame) if dim in variable.dims]
+    first = [d for d in ("index", "time", *frame.dims) if d in variable.dims and d not in last]
+    return variable.transpose(*first, ..., *last)
+
+
+def described(analysis: Analysis, result: Result, title: str, **header: str) -> xr.Dataset:
     frame = analysis.weather.frame
-    last = space.space_dims(frame)
-    first = ["index", "time", *(dim for dim in frame.dims if dim not in last)]
-    data = {}
+    last, data = space.space_dims(frame), {}
     for name, variable in result.variables.items():
-        variable = joined_status(variable) if name == "status" else variable
-        leading = [dim for dim in first if dim in variable.dims and dim not in last]
-        variable = variable.transpose(*leading, ..., *(d for d in last if d in variable.dims))
+        variable = _ordered(joined_status(variable) if name == "status" else variable, frame)
         data[name] = xr.Variable(variable.dims, variable.data, variable.attrs | frame.attrs)
         if "crs" in frame.coords and set(last) <= set(variable.dims):
             data[name].attrs["grid_mapping"] = "crs"
@@ -53,7 +55,8 @@ def datasets_of(analysis: Analysis, name: str, result: Result) -> tuple[xr.Datas
         whole.encoding["calibration"] = analysis.calibration.baseline.saved
     dims = {dim for variable in result.sums.values() for dim in variable.dims}
     coords = {name: c for name, c in result.coords.items() if set(c.dims) <= dims}
-    return whole, xr.Dataset(result.sums, coords)
+    sums = {name: _ordered(own, analysis.weather.frame) for name, own in result.sums.items()}
+    return whole, xr.Dataset(sums, coords)
 
 
 def calibration_of(analysis: Analysis) -> xr.Dataset:

@@ -7,7 +7,7 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from isal import isal_zlib
@@ -48,7 +48,7 @@ def _unpacked(packed: bytes, shape: tuple[int, ...], dtype: np.dtype[np.generic]
     for plane in reversed(lower):
         numbers <<= 8
         numbers |= plane
-    return numbers.view(dtype)
+    return np.asarray(numbers.view(dtype))
 
 
 class ChunkStore(NamedTuple):
@@ -108,6 +108,7 @@ class ChunkStore(NamedTuple):
         values = np.empty(shape, own.dtype)
         for corner, packed in self.packed(name, at):
             ends = zip(corner, at, own.chunks, strict=True)
-            target = values[..., *(slice(c - a, c - a + step) for c, a, step in ends)]
+            place: Any = (..., *(slice(c - a, c - a + step) for c, a, step in ends))
+            target = values[place]
             target[...] = _unpacked(packed, own.chunks, own.dtype)[tuple(map(slice, target.shape))]
         return values

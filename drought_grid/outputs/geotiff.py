@@ -192,7 +192,7 @@ def write_geotiff(folder: Path, layer: Layer, store: ChunkStore, raster: Raster)
     with path.open("ab") as stream:
         for maps in _maps(layer, store, raster):
             sizes += map(stream.write, _tiles(maps, _tile_shape(raster)))
-    with tifffile.TiffFile(path, mode="r+b") as file:
+    with tifffile.TiffFile(path, mode="r+") as file:
         tags, number = file.pages.first.tags, "Q" if file.is_bigtiff else "I"
         tags["TileOffsets"].overwrite(np.cumsum(sizes[:-1]).tolist(), dtype=number)
         tags["TileByteCounts"].overwrite(sizes[1:], dtype=number)

@@ -74,7 +74,7 @@ def open_inputs(config: Config, folder: Path, scratch: Path | None = None) -> Ru
         },
         latitude=inputs.latitude,
         longitude=inputs.longitude,
-        box=region and (region.west, region.south, region.east, region.north),
+        box=(region.west, region.south, region.east, region.north) if region else None,
         period=config.period,
         filled=[kind for kind, given in inputs.series.items() if given.fill],
     )

@@ -66,7 +66,7 @@ def _threads(workers: int) -> Iterator[Scheduler]:
             return None if stopped.is_set() else tasks[position].work()
 
     def get(graph: Graph, advance: Advance) -> list[Any]:
-        with Callback(posttask=lambda key, *_: key in graph and advance(1)):
+        with Callback(posttask=lambda key, *_: advance(int(key in graph))):
             return list(dask.threaded.get(graph, list(graph), num_workers=workers))
 
     try:

@@ -116,7 +116,7 @@ def run_tile(job: Job, tile: Tile) -> Outcome:
 
 def warm_up(job: Job) -> None:
     """Compile the kernels, or load them, on a few cells of noise while the inputs are read."""
-    corner = dict.fromkeys(next(iter(job.staged.values())).space, slice(0, 2))
+    corner: Tile = dict.fromkeys(next(iter(job.staged.values())).space, slice(0, 2))
     series = {}
     for kind, own in job.staged.items():
         noise = np.random.default_rng(0).uniform(-2, 12, own.shape(corner))
