@@ -48,6 +48,7 @@ def _kinds_in(file: DataFile) -> dict[str, str | None]:
         del found["index"]
     named = file.reader.stations
     kinds = {k: own[0] if len(own) > 1 or named else None for k, own in found.items() if own}
+    kinds = {k: own for k, own in kinds.items() if k in SERIES or not named}
     if kinds:
         return kinds
     guess = _by_file_name(file.path) or ("precipitation" if named else None)
@@ -93,7 +94,7 @@ def _input_lines(
     entry = {"path": _path_entry(list(dict.fromkeys(file.source for file in files)))} | entry
     seen = (
         f"  # {Timeline.of(cube).step}, {Timeline.of(cube).span()}"
-        if cube is not None and kind != "awc"
+        if cube is not None and kind in SERIES
         else ""
     )
     yield f"  {kind}:{seen}"
@@ -106,7 +107,7 @@ def _input_lines(
 
 
 def _product_lines(cubes: dict[str, xr.DataArray | None]) -> Iterator[str]:
-    lines = [Timeline.of(c) for kind, c in cubes.items() if c is not None and kind != "awc"]
+    lines = [Timeline.of(c) for kind, c in cubes.items() if c is not None and kind in SERIES]
     months = (
         min(int(t.months[-1]) for t in lines) - max(int(t.months[0]) for t in lines) + 1
         if lines
@@ -149,7 +150,7 @@ def starter_config(patterns: list[str]) -> tuple[str, list[str]]:
             for kind, variable in kinds.items():
                 files[kind].append(file)
                 entries[kind] |= {"variable": variable} if variable else {}
-        if not files.keys() - {"awc"}:
+        if not files.keys() & set(SERIES):
             raise InputError(
                 "No precipitation, temperature or PET was recognised in"
                 f" {listing(paths, 3)}. Write"

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
@@ -35,18 +35,18 @@ from drought_grid.core.quantities import QUANTITIES, SERIES
 from drought_grid.engine.option_types import OrNone
 from drought_grid.engine.product import all_products, product, product_names
 from drought_grid.inputs.options import InputFiles, Texts
-from drought_grid.inputs.prepare import soil
+from drought_grid.inputs.prepare.maps import constant, needs_unit
 
 Format = Literal["netcdf", "geotiff", "zarr"]
 FORMAT_ALIASES = {"nc": "netcdf", "tif": "geotiff", "tiff": "geotiff", "gtiff": "geotiff"}
 LEAST_MEMORY = 1_000_000
 
 
-def _awc(given: Any) -> Any:
-    value = None if isinstance(given, dict | list) else soil.constant_awc(given)
+def _map(kind: str, given: Any) -> Any:
+    value = None if isinstance(given, dict | list) else constant(given, kind)
     if value is None:
         return given if given is None else InputFiles.model_validate(given)
-    if not isinstance(given, str) and value < 2 * soil.USUAL_AWC[0]:
+    if not isinstance(given, str) and needs_unit(value, kind):
         raise ValueError(f"found {given}, without a unit. Write `{given} in` or `{given} mm`")
     return value
 
@@ -102,11 +102,16 @@ Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-360, le=360)]
 
 
-Capacity = Annotated[
-    Any, PlainValidator(_awc, json_schema_input_type=float | str | InputFiles | None)
-]
+def _map_type(kind: str) -> Any:
+    written = float | str | InputFiles | None
+    return Annotated[Any, PlainValidator(partial(_map, kind), json_schema_input_type=written)]
+
+
 _quantity_fields: dict[str, Any] = {
-    kind: (Input if quantity.timed else Capacity, Field(None, description=quantity.description))
+    kind: (
+        Input if quantity.timed else _map_type(kind),
+        Field(None, description=quantity.description),
+    )
     for kind, quantity in QUANTITIES.items()
 }
 if TYPE_CHECKING:

@@ -18,6 +18,8 @@ class Quantity(NamedTuple):
     timed: bool = True  # or one map for all time
     mean_of: tuple[str, ...] = ()  # the quantities that can stand in for it
     hint: str = ""  # what to give where it is missing, if more than its key
+    usual: tuple[float, float] = (0, 0)  # the median of a map
+    constant: str = ""  # an example of one, for a map
 
 
 # Sums end beyond the world records.
@@ -75,6 +77,20 @@ QUANTITIES = {
         examples="`units: mm` (or inches, cm)",
         limits=(0, 5000),
         timed=False,
+        usual=(10, 2000),
+        constant="150 mm",
+    ),
+    "elevation": Quantity(
+        description="Height above sea level: `100 m`, `330 ft` or a map.",
+        units="m",
+        names=words("elevation elev altitude alt orog orography dem dtm topo hsurf z geopotential"),
+        standard_names=words("surface_altitude surface_geopotential height_above_mean_sea_level"),
+        described=r"^(surface|terrain|ground)?(elevation|altitude|orography)",
+        examples="`units: m` (or ft, m2 s-2)",
+        limits=(-500, 9000),
+        timed=False,
+        usual=(-450, 6500),
+        constant="100 m",
     ),
     "index": Quantity(
         description="A ready-made monthly index, with its `kind`.",

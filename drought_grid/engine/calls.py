@@ -19,7 +19,7 @@ from drought_grid.engine.product import product, requirements
 from drought_grid.engine.review import counts_of, review
 from drought_grid.inputs.opening import open_array
 from drought_grid.inputs.prepare.align import onto
-from drought_grid.inputs.prepare.soil import given_awc
+from drought_grid.inputs.prepare.maps import given_map
 from drought_grid.inputs.prepare.weather import Weather, frame_of, prepare
 
 Data = xr.DataArray | xr.Dataset
@@ -32,7 +32,7 @@ def weather_of(inputs: Mapping[str, Any], latitude: Latitude = None) -> Weather:
     series = {k: open_array(data, k) for k, data in given.items() if QUANTITIES[k].timed}
     if not series:
         raise InputError(f"No data were given. Pass {next(iter(inputs))} as a DataArray.")
-    maps = {kind: given_awc(data) for kind, data in given.items() if kind not in series}
+    maps = {kind: given_map(data, kind) for kind, data in given.items() if kind not in series}
     return prepare(series, maps, latitude=latitude)
 
 

@@ -21,7 +21,7 @@ from drought_grid.inputs.files import Unpacker, expand, file_states
 from drought_grid.inputs.options import Reading
 from drought_grid.inputs.prepare.assembly import assemble
 from drought_grid.inputs.prepare.cleaning import clean_values, warn_of
-from drought_grid.inputs.prepare.soil import soil_map
+from drought_grid.inputs.prepare.maps import open_map
 from drought_grid.inputs.prepare.weather import WAS_NEGATIVE, prepare
 from drought_grid.inputs.readers import DataFile
 
@@ -49,7 +49,7 @@ def open_files(files: list[DataFile], kind: str, spec: Reading, crs: str | None)
 
 
 def _joined(parts: list[FileVariable], kind: str, spec: Reading) -> xr.DataArray:
-    return assemble(parts, kind, spec) if QUANTITIES[kind].timed else soil_map(parts, spec)
+    return (assemble if QUANTITIES[kind].timed else open_map)(parts, kind, spec)
 
 
 def with_frame(cube: xr.DataArray) -> xr.DataArray:

@@ -7,6 +7,7 @@ import xarray as xr
 
 from drought_grid.core import notices
 from drought_grid.core.errors import InputError
+from drought_grid.core.quantities import QUANTITIES
 from drought_grid.core.text import listing, simplify
 from drought_grid.inputs import names
 from drought_grid.inputs.cf import axes
@@ -35,7 +36,7 @@ def data_variables(dataset: xr.Dataset, timed: bool) -> dict[str, dict[Any, Any]
 
 
 def choose_variable(dataset: xr.Dataset, kind: str, spec: Reading, origin: str) -> str:
-    fields = data_variables(dataset, timed=kind != "awc")
+    fields = data_variables(dataset, timed=QUANTITIES[kind].timed)
     advice = f"It holds {listing(fields) or 'no data'}. Write `variable: NAME` for this input."
     if spec.variable:
         if len(spec.variable) > 1 or spec.variable[0] not in dataset.variables:
@@ -83,10 +84,11 @@ def variables_of(
     roles = axes.find_roles(data.dims, known, spec, origin)
     single = [dim for dim in data.dims if data.sizes[dim] == 1]
     dropped = [dim for dim in single if simplify(dim) in LEVELS]
-    dropped += [roles.pop("time")] if kind == "awc" and roles.get("time") in single else []
+    timed = QUANTITIES[kind].timed
+    dropped += [roles.pop("time")] if not timed and roles.get("time") in single else []
     data = data.isel(dict.fromkeys(dropped, 0), drop=True)
     stamps = None
-    if kind != "awc":
+    if timed:
         time = axes.time_variable(roles.get("time"), known)
         if time is None:
             raise InputError(

@@ -9,6 +9,7 @@ import xarray as xr
 
 from drought_grid.core.arrays import Array
 from drought_grid.core.errors import InputError
+from drought_grid.core.quantities import QUANTITIES
 from drought_grid.inputs import names
 from drought_grid.inputs.cf import variables as cf
 from drought_grid.inputs.file_variable import FileVariable
@@ -68,7 +69,7 @@ def open_variables(file: DataFile, kind: str, spec: Reading, crs: str | None) ->
     }
     variable = xr.Variable(("time", "y", "x"), bands.wrapped(), {"units": units or ""})
     data = xr.DataArray(variable, coords, name=kind)
-    if kind != "awc":
+    if QUANTITIES[kind].timed:
         dates = [_date_in(label) for label in labels]
         dates = [_date_in(file.path.stem) or dates[0]] if count == 1 else dates
         if None in dates:

@@ -74,6 +74,17 @@ def cut_to_region(
     return _select(cube, dict(kept.items()))
 
 
+def grids_differ(one: xr.DataArray, other: xr.DataArray) -> bool:
+    """Whether two grids need `inputs.grid`, because neither holds all the cells of the other."""
+    if "stations" in (space.layout(one), space.layout(other)):
+        return False
+    if space.layout(one) != space.layout(other):
+        return True
+    found = places(one, other, space.space_dims(one))
+    shared = {dim: np.count_nonzero(where >= 0) for dim, where in found.items()}
+    return not any(all(shared[dim] == grid.sizes[dim] for dim in shared) for grid in (one, other))
+
+
 def _share_cells(cubes: Cubes) -> Cubes:
     leader = max(cubes, key=lambda kind: cubes[kind].ndim)
     reference = cubes[leader]

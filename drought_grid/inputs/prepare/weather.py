@@ -12,8 +12,9 @@ from drought_grid.core import notices, space
 from drought_grid.core.errors import InputError
 from drought_grid.core.quantities import QUANTITIES
 from drought_grid.core.timeline import Step, Timeline
-from drought_grid.inputs.prepare import cleaning, gaps, soil
+from drought_grid.inputs.prepare import cleaning, gaps
 from drought_grid.inputs.prepare.align import align, cut_to_region, with_latitude
+from drought_grid.inputs.prepare.maps import on_cells, warn_of_holes
 
 # The coordinate by which `read` tells later calls where it has set precipitation to 0.
 WAS_NEGATIVE = "was_negative"
@@ -111,7 +112,7 @@ class Weather:
             if has_data is None:
                 first = next(iter(self.series.values()))
                 has_data = holes if first.chunks else first.variable.notnull()
-            soil.warn_of_holes(holes, has_data, space.positions(self.frame) is not None)
+            warn_of_holes(kind, holes, has_data, space.positions(self.frame) is not None)
 
 
 def frame_of(cubes: Iterable[xr.DataArray]) -> xr.DataArray:
@@ -156,7 +157,7 @@ def prepare(
     weather = Weather(frame, series, months, filled=filled, negative=negative)
     for kind, given in maps.items():
         if isinstance(given, xr.DataArray):
-            weather.maps[kind], weather.borrowed[kind] = soil.on_cells(given, frame)
+            weather.maps[kind], weather.borrowed[kind] = on_cells(given, frame)
         else:
             notices.note(f"{kind}: {given:g} {QUANTITIES[kind].units} everywhere")
             weather.maps[kind] = xr.Variable((), given)

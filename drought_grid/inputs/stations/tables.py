@@ -184,8 +184,10 @@ def _variable(records: Records, frame: xr.DataArray, spec: Reading) -> FileVaria
 def open_variables(
     files: list[DataFile], kind: str, spec: Reading, crs: str | None
 ) -> list[FileVariable]:
-    if kind == "awc":
-        raise InputError(f"{files[0].origin}: give awc as a constant, a NetCDF file or a GeoTIFF.")
+    if not QUANTITIES[kind].timed:
+        raise InputError(
+            f"{files[0].origin}: give {kind} as a constant, a NetCDF file or a raster."
+        )
     tables = [_records(file, kind, spec) for file in files]
     named = [records.stations for records in tables if records.stations is not None]
     if named and len(named) < len(tables):

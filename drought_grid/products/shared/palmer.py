@@ -24,7 +24,7 @@ from drought_grid.engine.fields import (
 )
 from drought_grid.engine.product import Needs, Result
 from drought_grid.engine.ufunc import Variables
-from drought_grid.inputs.prepare.soil import DEFAULT_AWC
+from drought_grid.inputs.prepare.maps import DEFAULT_AWC
 from drought_grid.kernels import palmer as kernel
 from drought_grid.products.pet import PET, demand
 

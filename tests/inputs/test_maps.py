@@ -1,0 +1,44 @@
+"""Soil water and elevation, from constants, arrays and files."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from support import climate, real
+
+import drought_grid as dg
+from drought_grid.engine.calls import weather_of
+
+
+@pytest.fixture(scope="module")
+def rain():
+    return climate(years=2).precipitation
+
+
+def heights(rain, elevation):
+    return weather_of({"precipitation": rain, "elevation": elevation}).maps["elevation"].values
+
+
+@pytest.mark.parametrize(("given", "metres"), [(0, 0), ("-28 m", -28), ("1000 ft", 304.8), (5, 5)])
+def test_a_constant_elevation(rain, given, metres):
+    assert heights(rain, given) == pytest.approx(metres)
+
+
+@pytest.mark.parametrize("given", ["12000 m", "100 K", "high"])
+def test_an_impossible_elevation_is_refused(rain, given):
+    with pytest.raises(dg.DroughtGridError, match=r"elevation.*100 m"):
+        heights(rain, given)
+
+
+def test_era5s_geopotential_is_a_height_even_below_the_sea(rain, tmp_path):
+    metres = np.arange(12.0).reshape(3, 4) * 50 - 100
+    z = rain[:3].copy(data=np.broadcast_to(metres * 9.80665, (3, 3, 4)))
+    z.drop_attrs(deep=False).assign_attrs(units="m**2 s**-2").rename("z").to_netcdf(
+        tmp_path / "z.nc"
+    )
+    assert heights(rain, dg.read(tmp_path / "z.nc", "elevation")) == pytest.approx(metres)
+
+
+def test_the_elevation_of_eobs():
+    path = real("penman/eobs/elev_ens_0.25deg_reg_v25.0e.nc")
+    with xr.open_dataset(path) as plain:
+        np.testing.assert_array_equal(dg.read(path, "elevation"), plain.elevation)
