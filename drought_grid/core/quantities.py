@@ -1,5 +1,7 @@
 """Every kind of input, declared once. The config's keys, the readers and `init` follow from it."""
 
+from collections.abc import Mapping
+from math import inf
 from typing import NamedTuple
 
 from drought_grid.core.text import words
@@ -13,22 +15,40 @@ class Quantity(NamedTuple):
     described: str  # a pattern for long names and column headers
     examples: str  # of units, for messages
     limits: tuple[float, float]  # of what is possible; for a sum, in a month
-    sums: bool = False  # over time, where others average
+    usual: tuple[float, float] = (-inf, inf)  # where the median of any real record lies
+    yearly: tuple[float, float] = (-inf, inf)  # where a year's sum or mean is beyond doubt
+    method: str = "mean"  # what makes a day of its hours, as in CF's `cell_methods`
+    accumulates: bool = False  # a file may give the total of each time step
     most_per_day: float | None = None  # of a sum
     timed: bool = True  # or one map for all time
     mean_of: tuple[str, ...] = ()  # the quantities that can stand in for it
     hint: str = ""  # what to give where it is missing, if more than its key
-    usual: tuple[float, float] = (0, 0)  # the median of a map
     constant: str = ""  # an example of one, for a map
+    unlike: str = "$^"  # a pattern for the descriptions of its parts and look-alikes
+    heights: Mapping[str, float] | None = None  # by name, in metres, where the height matters
+    other_form: "Quantity | None" = None  # where its unit measures something else
+
+    @property
+    def sums(self) -> bool:
+        """Over time, where others average."""
+        return self.method == "sum"
+
+    @property
+    def forms(self) -> tuple["Quantity", ...]:
+        return (self, self.other_form) if self.other_form else (self,)
 
 
 # Sums end beyond the world records.
 _WATER = Quantity(
     "", "mm", frozenset(), frozenset(), "", "`units: mm` (or mm/day, inches, 0.1 mm, kg m-2 s-1)",
-    limits=(0, 9500), sums=True, most_per_day=2000,
+    limits=(0, 9500), method="sum", accumulates=True, most_per_day=2000,
 )  # fmt: skip
 _WARMTH = Quantity(
-    "", "degC", frozenset(), frozenset(), "", "`units: degC` (or K, degF, 0.1 degC)", (-95, 65)
+    "", "degC", frozenset(), frozenset(), "", "`units: degC` (or K, degF, 0.1 degC)",
+    limits=(-95, 65), usual=(-72, 45),
+)  # fmt: skip
+_VAPOUR_PRESSURE = Quantity(
+    "", "kPa", frozenset(), frozenset(), "", "", limits=(0, 10), usual=(0, 4.5), yearly=(0.05, 4.5)
 )
 
 QUANTITIES = {
@@ -42,6 +62,7 @@ QUANTITIES = {
             rainfall_amount lwe_thickness_of_precipitation_amount thickness_of_rainfall_amount
             rainfall_flux"""),
         described=r"precip|prcp|rainfall|niederschlag|srazk|csapad",
+        yearly=(100, 13_000),  # the wettest places on Earth have less
     ),
     "temperature": _WARMTH._replace(
         description="Mean temperature.",
@@ -56,17 +77,84 @@ QUANTITIES = {
         description="Minimum temperature.",
         names=words("temperature_min tmin tn tmn tasmin tmmn mn2t tnk tmi d_tn t2m_min trefhtmn"),
         described=r"min.*temp|temp.*min|tmin",
+        method="minimum",
     ),
     "temperature_max": _WARMTH._replace(
         description="Maximum temperature.",
         names=words("temperature_max tmax tx tmx tasmax tmmx mx2t txk tma d_tx t2m_max trefhtmx"),
         described=r"max.*temp|temp.*max|tmax",
+        method="maximum",
     ),
     "pet": _WATER._replace(
         description="Potential evapotranspiration, used as it is.",
         names=words("pet pev eto et0 etp etr evspsblpot potevap"),
         standard_names=words("water_potential_evaporation_amount water_potential_evaporation_flux"),
         described=r"(potential|reference).*evap",
+        yearly=(80, 5_000),
+    ),
+    "humidity": Quantity(
+        description="Relative humidity, or vapour pressure where its unit is a pressure.",
+        units="%",
+        names=words("""humidity relative_humidity hu hurs hursAdjust rh rh2m r2 2r rhum relhum
+            rhmean rhavg upm vap vp vpm ea vapour_pressure vapor_pressure"""),
+        standard_names=words("""relative_humidity water_vapor_partial_pressure_in_air
+            water_vapor_pressure"""),
+        described=r"rel.*humid|vapou?r(partial)?pressure",
+        unlike=r"specific|mixingratio|deficit|saturat",
+        examples="`units: '%'` (or fraction; for vapour pressure kPa, hPa, Pa)",
+        limits=(0, 150),  # models give well over 100% above ice
+        usual=(2, 130),
+        other_form=_VAPOUR_PRESSURE,
+    ),
+    "dewpoint": _WARMTH._replace(
+        description="Dew point, in place of `humidity`.",
+        names=words("dewpoint dewpoint_temperature d2m 2d td tdps tdew t2mdew tdmean dpt dewp"),
+        standard_names=words("dew_point_temperature"),
+        described=r"dewpoint",
+        unlike=r"depression",
+        usual=(-75, 33),
+    ),
+    "wind": Quantity(
+        description="Wind speed, with its `height` if the file does not state it.",
+        units="m s-1",
+        names=words("""wind wind_speed windrun fg si10 10si sfcWind sfcWindAdjust ws ws2m ws10m
+            wspd vs awnd"""),
+        standard_names=words("wind_speed"),
+        described=r"wind.*(speed|run|velocity)|^(mean)?wind$",
+        unlike=r"component|(east|north)ward|zonal|meridional|gust|direction|^[uv](10m?|as|wnd)?$",
+        examples="`units: m/s` (or km/h, km/day, knots, mph)",
+        limits=(0, 75),
+        usual=(0, 25),
+        yearly=(0.2, 13),
+        heights={"fg": 10, "si10": 10, "10si": 10, "sfcwind": 10, "sfcwindadjust": 10},
+    ),
+    "radiation": Quantity(
+        description="Solar radiation that reaches the ground.",
+        units="W m-2",
+        names=words("""radiation solar_radiation qq ssrd msdwswrf avg_sdswrf rsds rsdsAdjust srad
+            swdown dswrf fsds allsky_sfc_sw_dwn surface_solar_radiation_downwards"""),
+        standard_names=words("""surface_downwelling_shortwave_flux_in_air
+            surface_downwelling_shortwave_flux"""),
+        described=r"(solar|global).*radia|down.*shortwave|shortwave.*down",
+        unlike=r"^net|surfacenet|net(short|solar|down)|longwave|thermal|clearsky|^(toa|top)"
+        r"|upw|diffuse|^(?!.*diffuse).*direct",
+        examples="`units: W m-2` (or MJ m-2 d-1, J cm-2 d-1, kWh m-2 d-1)",
+        limits=(0, 560),  # what reaches the top of the air on the South Pole's longest day
+        usual=(0, 480),
+        yearly=(45, 340),
+        accumulates=True,
+    ),
+    "sunshine": Quantity(
+        description="Hours of sunshine, in place of `radiation`.",
+        units="h d-1",
+        names=words("sunshine sunshine_duration sunshine_hours sun sund tsun sdk sq ssd"),
+        standard_names=words("duration_of_sunshine"),
+        described=r"sunshine|sonnenschein",
+        examples="`units: h/day` (or h/month, min/day, 0.1 h/day)",
+        limits=(0, 24),
+        usual=(0, 20),
+        yearly=(1, 13),
+        accumulates=True,
     ),
     "awc": Quantity(
         description="The soil's water capacity: `150 mm`, `6 in` or a map. Default: 150 mm.",
@@ -100,6 +188,7 @@ QUANTITIES = {
         described=r"drought.*index",
         examples="`units: '1'`",
         limits=(-90, 90),
+        usual=(-10, 10),
         hint="`index: {path: FILE, kind: palmer}`",
     ),
 }

@@ -9,10 +9,7 @@ from drought_grid.core.text import simplify, words
 
 # Variables that travel with the data, and other weather that is never what is asked for.
 COMPANIONS = words("""stn numgauge mae maea crs spatial_ref status time_vectors flag quality
-    elevation altitude height station_influence randomError d2m sst skt vap wet cld dtr frs""")
-# ECMWF's monthly means of daily accumulations say `m`, and mean metres a day.
-ECMWF_ACCUMULATIONS = words("tp pev total_precipitation")
-UPWARD_NEGATIVE = words("pev")
+    elevation altitude height station_influence randomError sst skt wet cld dtr frs""")
 # GeoTIFFs carry no units; these words in a file's name give them.
 UNITS_BY_FILE_NAME = {"precipitation": {"chirp": "mm"}}
 
@@ -39,7 +36,7 @@ def by_name(name: Any) -> str | None:
 def by_metadata(attrs: Mapping[Any, Any]) -> str | None:
     long_name = simplify(attrs.get("long_name", ""))
     for kind, known in QUANTITIES.items():
-        if re.search(known.described, long_name):
+        if re.search(known.described, long_name) and not re.search(known.unlike, long_name):
             return kind
     standard = simplify(attrs.get("standard_name", ""))
     return next(

@@ -45,6 +45,9 @@ class Reading(Options):
         Dimensions(), description="Names of the `time`, `y`, `x` or `station` axes."
     )
     group: str | None = Field(None, description="The NetCDF group that holds the variable.")
+    height: float | None = Field(
+        None, ge=0.5, le=200, description="For `wind`: metres above the ground."
+    )
     kind: IndexKind | None = Field(None, description="For `index`: which classes apply.")
     date: Texts | None = Field(
         None, description="Tables: the date column, or the year, month and day columns."

@@ -1,102 +1,176 @@
-"""Units as people spell them, converted to mm per time step and °C.
+"""Units as products of powers, in the grammar of UDUNITS and as people spell them.
 
-UDUNITS and Pint take a month as 1/12 of a year and refuse most of these spellings.
+Pint and UDUNITS take a month as 1/12 of a year, and read `ms-1` and `kg/m2s` as nobody means them.
 """
 
 import re
 import unicodedata
-from typing import NamedTuple
+from collections import Counter
+from fractions import Fraction
+from functools import cache
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from drought_grid.core import notices
 from drought_grid.core.arrays import Array
-from drought_grid.core.errors import InputError
-from drought_grid.core.quantities import QUANTITIES
-from drought_grid.core.text import simplify
+from drought_grid.core.quantities import QUANTITIES, Quantity
 from drought_grid.core.timeline import Timeline
-from drought_grid.inputs import names
 
-# Pattern -> millimetres. One kilogram or litre on a square metre is one millimetre.
-DEPTHS = {
-    r"mm|millimet(er|re)s?|(kg|l)(m-2|/m2)": 1.0,
-    r"cm|centimet(er|re)s?": 10.0,
-    r"m|met(er|re)s?": 1000.0,
-    r'in|inch|inches|"': 25.4,
+# Spellings, and what they are in terms of those above them. Case is ignored.
+DEFINITIONS = {
+    "m|met(er|re)s?": "length",
+    "kg|kilogram(me)?s?": "mass",
+    "d|days?": "time",
+    "mo|mon|mth|months?": "month",  # whose length the calendar decides
+    "%|percent|pct": "share",
+    "(°|o|deg|degrees?)?(c|cel[sc]ius|centigrade)": "celsius",
+    "(°|o|deg|degrees?)?(k|kelvins?)": "kelvin",
+    "(°|o|deg|degrees?)?(f|fahrenheit)": "fahrenheit",
+    "fraction|0-1": "100 %",
+    "mm|millimet(er|re)s?": "0.001 m",
+    "cm|centimet(er|re)s?": "0.01 m",
+    "km|kilomet(er|re)s?": "1000 m",
+    'in|inch(es)?|"': "25.4 mm",
+    "ft|feet|foot": "12 in",
+    "mi|miles?": "5280 ft",
+    "l|lit(er|re)s?": "0.001 m3",
+    "g|grams?": "0.001 kg",
+    "y|yr|years?": "365.25 d",
+    "h|hrs?|hours?": "d/24",
+    "min|minutes?": "h/60",
+    "s|sec|seconds?": "min/60",
+    "kn|kts?|knots?": "1852 m/h",
+    "mph": "mi/h",
+    "kph": "km/h",
+    "pa|pascals?": "kg m-1 s-2",
+    "hpa|mb|mbar|millibars?|hecta-?pascals?|hectopascals?": "100 pa",
+    "kpa|kilopascals?": "1000 pa",
+    "j|joules?": "kg m2 s-2",
+    "kj": "1000 j",
+    "mj|megajoules?": "1e6 j",
+    "w|watts?": "j/s",
+    "kw": "1000 w",
+    "ly|langleys?": "41840 j m-2",
 }
-FRACTIONS = {r"tenths?(of)?(an?)?|1/10": 0.1, r"hundredths?(of)?(an?)?|1/100": 0.01}
-# Pattern -> how many fit in a day; 0 for a month.
-DURATIONS = {
-    r"s|sec|seconds?": 86400,
-    r"h|hr|hours?": 24,
-    r"d|days?|24h": 1,
-    r"mo|mon|mth|months?": 0,
+# Words to symbols, in this order.
+REWRITES = {
+    "мм": "mm",
+    "°с": "°c",
+    r"(of )?(liquid )?water([ _]equivalent)?|w\.e\.": "",
+    r"^\s*tenths?( of)?( an?\b)?": "0.1",
+    r"^\s*hundredths?( of)?( an?\b)?": "0.01",
+    r"\bper\b|_per_": "/",
+    r"square[ _](met(er|re)s?|m\b)": "m2",
+    r"\*\*": "^",
+    r"10\^([+-]?\d)": r"1e\1",
+    r"\(([^()]*)\)\^?-1": r"/\1",
+    r"(?:\s|(?<=mm))(\d+ ?h[a-z]*)\^?-1": r"/\1",
+    r"(?<=w)-(?=h)": "",
+    r"(?<=[a-z])\s*[*x]\s*(?=\d)": "?",  # `degC*10` is tenths to some people, and tens to others
+    r"[\s_*^{}()\[\]·⋅]|\.(?!\d)": "",
+    r"(?<=\d),(?=\d)": ".",
 }
-# Pattern -> (factor, offset) to °C.
-DEGREES = {
-    r"c|celsius|celcius|centigrade": (1.0, 0.0),
-    r"k|kelvins?": (1.0, -273.15),
-    r"f|fahrenheit": (5 / 9, -160 / 9),
-}
+NUMBER = re.compile(r"(?!0-1)(\d*\.?\d+(?:e[+-]?\d\d?)?)(?:/(\d+))?")
+TO_CELSIUS = {"celsius": (1.0, 0.0), "kelvin": (1.0, -273.15), "fahrenheit": (5 / 9, -160 / 9)}
+Period = Literal["step", "day", "month"]
+
+
+class Measure(NamedTuple):
+    size: Fraction
+    powers: dict[str, int]
+
+    def times(self, other: "Measure", power: int = 1) -> "Measure":
+        powers = Counter(self.powers)
+        powers.update({base: power * own for base, own in other.powers.items()})
+        return Measure(self.size * other.size**power, {b: p for b, p in powers.items() if p})
+
+
+def _product(text: str, known: dict[str, Measure]) -> Measure | None:
+    """A number and powers of units. All that follows a slash divides."""
+    total, sign, at = Measure(Fraction(1), {}), 1, 0
+    while at < len(text):
+        if text[at] == "/" and 0 < at < len(text) - 1:
+            sign, at = -1, at + 1
+        if (at == 0 or text[at - 1] == "/") and (number := NUMBER.match(text, at)):
+            if not Fraction(number[1]) * int(number[2] or 1):
+                return None
+            size = Fraction(number[1]) / int(number[2] or 1)
+            total, at = total.times(Measure(size, {}), sign), number.end()
+            continue
+        ends = (
+            (end, unit)
+            for end in range(min(len(text), at + 20), at, -1)
+            for spellings, unit in known.items()
+            if re.fullmatch(spellings, text[at:end])
+        )
+        if (longest := next(ends, None)) is None:
+            return None
+        power = "".join(re.findall(r"^[+-]?\d", text[longest[0] :]))
+        total, at = total.times(longest[1], sign * int(power or 1)), longest[0] + len(power)
+    return total
+
+
+@cache
+def _defined() -> dict[str, Measure]:
+    known: dict[str, Measure] = {}
+    for spellings, meaning in DEFINITIONS.items():
+        derived = None if meaning.isalpha() else _product(meaning.replace(" ", ""), known)
+        known[spellings] = derived or Measure(Fraction(1), {meaning: 1})
+    return known
+
+
+@cache
+def measure(text: str) -> Measure | None:
+    """The size and dimensions of any unit. A bare number is a share of the whole."""
+    text = unicodedata.normalize("NFKC", text.replace("º", "°")).lower().replace("−", "-")
+    for pattern, symbol in REWRITES.items():
+        text = re.sub(pattern, symbol, text)
+    text += "fraction" if NUMBER.fullmatch(text) else ""
+    return _product(text, _defined()) if 0 < len(text) < 60 else None
+
+
+def ratio(text: str, other: str) -> float | None:
+    """How many of the `other` unit make one of the first; None if they measure different things."""
+    own, target = measure(text), measure(other)
+    return float(own.size / target.size) if own and target and own.powers == target.powers else None
 
 
 class Unit(NamedTuple):
+    """How a file's values become a cube's."""
+
+    quantity: Quantity
     factor: float = 1.0
     offset: float = 0.0
-    per_day: int | None = None  # None for an amount per time step
+    per: Period = "day"  # the time that a value is the total of; a day for rates and states
 
     def factors(self, timeline: Timeline) -> Array:
         """What each step's values are multiplied by."""
-        if self.per_day is None or (self.per_day == 0 and timeline.step == "monthly"):
-            return np.full(timeline.size, self.factor)
-        return np.asarray(self.factor * self.per_day * timeline.lengths, dtype=np.float64)
+        days = 1 if self.per == "day" else timeline.lengths
+        share = (timeline.lengths if self.quantity.sums else 1) / days
+        return np.full(timeline.size, self.factor) * share
+
+
+def _unit(given: Measure, quantity: Quantity) -> Unit | None:
+    target = measure(quantity.units)
+    day, month, water = measure("day"), measure("month"), measure("1000 kg m-3")
+    assert target and day and month and water
+    if "celsius" in target.powers:
+        scale = next((own for base, own in TO_CELSIUS.items() if given.powers == {base: 1}), None)
+        return scale and Unit(quantity, float(given.size) * scale[0], scale[1])
+    target = target.times(day, -1) if quantity.sums else target
+    meanings: dict[Period, Measure] = {"day": target}
+    if quantity.accumulates:
+        meanings |= {"step": target.times(day), "month": target.times(day).times(month, -1)}
+    # A kilogram of water on a square metre is a millimetre deep.
+    for own in (given, given.times(water, -1)) if quantity.units == "mm" else (given,):
+        for per, meant in meanings.items():
+            if own.powers == meant.powers:
+                return Unit(quantity, float(own.size / meant.size), per=per)
+    return None
 
 
 def parse(text: str, kind: str) -> Unit | None:
     """None if `text` is no unit of this kind of quantity."""
-    text = unicodedata.normalize("NFKC", text.replace("º", "°")).lower().replace("−", "-")
-    text = re.sub(r"\bper\b", "/", text.replace("мм", "mm").replace("°с", "°c"))
-    text = re.sub(r"of water( equivalent)?|[\s_*^{}()·]|(?<!\d)\.|\.(?!\d)", "", text)
-    scale = 1.0
-    for pattern, share in FRACTIONS.items():
-        if match := re.match(f"({pattern})(?!\\d)", text):
-            scale, text = share, text[match.end() :]
-    if match := re.match(r"\d+([.,]\d+)?(e-?\d+)?", text):
-        scale, text = float(match[0].replace(",", ".")), text[match.end() :]
-    if QUANTITIES[kind].units == "degC":
-        for pattern, (factor, offset) in DEGREES.items():
-            if re.fullmatch(f"(°|o|deg|degrees?)?({pattern})", text):
-                return Unit(scale * factor, offset)
-        return None
-    for depth, millimetres in DEPTHS.items():
-        if re.fullmatch(depth, text):
-            return Unit(scale * millimetres)
-        for duration, per_day in DURATIONS.items():
-            if re.fullmatch(f"({depth})(/({duration})|({duration})-1)", text):
-                return Unit(scale * millimetres, per_day=per_day)
-    return None
-
-
-def unit_of(text: str, kind: str, variable: str, monthly: bool, origin: str) -> Unit | None:
-    """The unit of a variable, with its provider's habits taken into account."""
-    if kind == "index":
-        return Unit()
-    unit = parse(text, kind)
-    if unit is None:
-        return None
-    name = simplify(variable)
-    if name in names.ECMWF_ACCUMULATIONS and monthly and unit == Unit(1000.0):
-        notices.note(
-            f"{kind}: '{variable}' in m is read as metres a day, as in ERA5's monthly means."
-            " For monthly totals, write `units: m/month`"
-        )
-        unit = unit._replace(per_day=1)
-    if name in names.UPWARD_NEGATIVE and unit.factor == 1000.0:
-        notices.note(f"{kind}: the sign of '{variable}' is reversed, as ERA5 counts it downward")
-        unit = unit._replace(factor=-unit.factor)
-    if unit.per_day == 0 and not monthly:
-        raise InputError(
-            f"{origin}: the units are '{text}', but the time step is daily."
-            " Write `units: mm` if each value is one day's amount."
-        )
-    return unit
+    given = measure(text)
+    units = (_unit(given, form) for form in QUANTITIES[kind].forms) if given else ()
+    return next(filter(None, units), None)

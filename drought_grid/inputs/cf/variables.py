@@ -1,5 +1,6 @@
 """Which variable of a labelled dataset is wanted, and its axes, dates and units."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from drought_grid.core.text import listing, simplify
 from drought_grid.inputs import names
 from drought_grid.inputs.cf import axes
 from drought_grid.inputs.cf.time import stamps_of
+from drought_grid.inputs.cf.units import ratio
 from drought_grid.inputs.file_variable import FileVariable
 from drought_grid.inputs.options import Reading
 from drought_grid.inputs.readers import AbsentVariableError
@@ -56,11 +58,30 @@ def choose_variable(dataset: xr.Dataset, kind: str, spec: Reading, origin: str) 
                 f" '{fields[found[0]]['long_name']}'."
             )
         return found[0]
-    if len(plain) == 1 and not names.by_name(plain[0]) and not names.by_metadata(fields[plain[0]]):
+    texts = [simplify(t) for n in plain for t in (n, fields[n].get("long_name", ""))]
+    unlike = any(re.search(QUANTITIES[kind].unlike, text) for text in texts)
+    if (
+        len(plain) == 1
+        and not unlike
+        and not names.by_name(plain[0])
+        and not names.by_metadata(fields[plain[0]])
+    ):
         if kind != "index":
             notices.warn(f"{kind}: '{plain[0]}' is not a known name, but is the only variable.")
         return plain[0]
     raise AbsentVariableError(f"{origin} has no variable that looks like {kind}. {advice}")
+
+
+def _height(data: xr.DataArray) -> float | None:
+    """Metres above the ground, as a coordinate, an attribute or a description states them."""
+    for name, coord in data.coords.items():
+        named = simplify(name).startswith("height") or coord.attrs.get("standard_name") == "height"
+        if named and coord.size == 1 and coord.dtype.kind in "iuf":
+            return float(coord.item()) * (ratio(str(coord.attrs.get("units", "m")), "m") or 1)
+    texts = [data.attrs.get(key, "") for key in ("long_name", "description")]
+    text = "; ".join(map(str, [f"{data.attrs.get('height')} m", *texts, data.name]))
+    stated = re.search(r"(?i)(\d+(?:\.\d+)?)[ _-]?(m|met(er|re)s?)(?![a-z/]|[ .]s\b)", text)
+    return float(stated[1]) if stated else None
 
 
 def variables_of(
@@ -86,6 +107,8 @@ def variables_of(
     dropped = [dim for dim in single if simplify(dim) in LEVELS]
     timed = QUANTITIES[kind].timed
     dropped += [roles.pop("time")] if not timed and roles.get("time") in single else []
+    dropped += [dim for dim in single if (data.name, dim) == ("qq", "ensemble")]  # E-OBS's
+    height = _height(data)
     data = data.isel(dict.fromkeys(dropped, 0), drop=True)
     stamps = None
     if timed:
@@ -103,6 +126,8 @@ def variables_of(
         **(dataset.attrs if dataset and "synthetic" in dataset.attrs else {}),
         **data.attrs,
     }
+    if (heights := QUANTITIES[kind].heights) is not None:
+        variable.attrs["height"] = height or heights.get(simplify(data.name))
     units = next(
         (data.attrs[key] for key in ("units", "Units", "unit", "UNITS") if key in data.attrs), ""
     )

@@ -18,6 +18,7 @@ from drought_grid.inputs.prepare import plausibility
 from drought_grid.inputs.prepare.conversion import Conversion
 from drought_grid.inputs.prepare.joining import Joined, Layer
 from drought_grid.inputs.prepare.matching import same_cells
+from drought_grid.inputs.providers import era5
 
 # What our own results and readings say about themselves.
 CARRIED_ATTRS = ("synthetic", "pet_method", "packing_step")
@@ -45,7 +46,13 @@ def _layer(
             f" on {space.describe(frame)}. The files of one input must share their cells."
         )
     text = spec.units or part.units
-    unit = units.unit_of(text, kind, part.variable, timeline.step == "monthly", part.origin)
+    unit = units.Unit(QUANTITIES[kind]) if kind == "index" else units.parse(text, kind)
+    unit = unit and era5.amended(unit, part.variable, timeline.step == "monthly", kind)
+    if unit and unit.per == "month" and timeline.step == "daily":
+        raise InputError(
+            f"{part.origin}: the units are '{text}', but the time step is daily."
+            " Write `units: mm` if each value is one day's amount."
+        )
     packing = _packing_step(part)
     narrow = part.data.dtype == np.float32 or (packing and part.data.encoding["dtype"].itemsize < 4)
     missing = list(spec.missing)
@@ -56,7 +63,7 @@ def _layer(
     conversion = Conversion(
         unit.offset if unit else 0, tuple(missing), packing, kind == "precipitation", dtype
     )
-    factors = (unit or units.Unit()).factors(timeline)
+    factors = (unit or units.Unit(QUANTITIES[kind], per="step")).factors(timeline)
     layer = Layer(
         part, steps, list(order.values()), tuple(map(str, frame.dims)), factors, conversion
     )
@@ -132,7 +139,8 @@ def assemble(parts: list[FileVariable], kind: str, spec: Reading) -> xr.DataArra
     text = spec.units or first.units
     # Arithmetic drops the encoding, so what a user has rescaled is doubted again.
     vouched = first.data.encoding.get("units_accepted") or "pet_method" in first.data.attrs
-    claim = plausibility.Claim(kind, timeline.step, text, origin, bool(spec.units or vouched))
+    form = unit.quantity if (unit := units.parse(text, kind)) else QUANTITIES[kind]
+    claim = plausibility.Claim(kind, timeline.step, text, origin, bool(spec.units or vouched), form)
     joined = Joined(layers, timeline)
     if first.data.chunks is not None:
         values = _from_dask(layers[0], timeline, claim)
@@ -156,7 +164,9 @@ def assemble(parts: list[FileVariable], kind: str, spec: Reading) -> xr.DataArra
     )
     carried = CARRIED_ATTRS + (INDEX_ATTRS if kind == "index" else ())
     attrs = {key: first.data.attrs[key] for key in carried if key in first.data.attrs}
-    attrs["units"] = QUANTITIES[kind].units
+    attrs["units"] = form.units
+    if form.heights is not None and (height := spec.height or first.data.attrs.get("height")):
+        attrs["height"] = float(height)
     if packing := max(
         layer.conversion.packing_step * np.abs(layer.factors).max() for layer in layers
     ):

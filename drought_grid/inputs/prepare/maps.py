@@ -37,7 +37,7 @@ def _factor(text: str, kind: str) -> float | None:
         if in_metres and re.fullmatch(pattern, simplify(text)):
             return metres
     depth = units.parse(text, "awc")
-    if depth is None or depth.per_day is not None:
+    if depth is None:
         return None
     return depth.factor / 1000 if in_metres else depth.factor
 

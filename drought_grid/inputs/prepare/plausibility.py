@@ -8,16 +8,12 @@ import numpy as np
 from drought_grid.core import notices
 from drought_grid.core.arrays import Array
 from drought_grid.core.errors import InputError
-from drought_grid.core.quantities import QUANTITIES
+from drought_grid.core.quantities import QUANTITIES, Quantity
 from drought_grid.inputs.prepare.joining import Layer
 
 SMALL = 500_000
 SAMPLED_CELLS = 40
 SAMPLED_FILES = 24
-USUAL_TEMPERATURE = (-72.0, 45.0)
-# Yearly mm. The wettest places on Earth have under 13,000.
-MOST_PER_YEAR = {"precipitation": 13_000.0, "pet": 5_000.0}
-LEAST_IF_STEADY = {"precipitation": 100.0, "pet": 80.0}
 LEAST_IF_FREQUENT = 15.0
 
 
@@ -27,6 +23,7 @@ class Claim(NamedTuple):
     units: str
     origin: str
     stated: bool  # by the user, who may know that the region is a desert
+    quantity: Quantity
 
 
 def spread(size: int, most: int) -> Array:
@@ -82,14 +79,15 @@ def shown(raw: Array) -> str:
 
 def _doubt(values: Array, claim: Claim) -> tuple[str, bool] | None:
     """What is odd about the values, and whether it is impossible."""
-    if QUANTITIES[claim.kind].units == "degC":
-        usual = float(np.nanmedian(values))
-        if USUAL_TEMPERATURE[0] <= usual <= USUAL_TEMPERATURE[1]:
-            return None
-        return f"a usual temperature of {usual:.0f} °C", True
-    if claim.kind == "index":
-        size = float(np.nanmedian(np.abs(values)))
-        return (f"an index whose usual size is {size:.0f}", True) if size > 10 else None
+    quantity = claim.quantity
+    if not quantity.sums:
+        usual, mean = float(np.nanmedian(values)), float(np.nanmedian(np.nanmean(values, axis=0)))
+        if not quantity.usual[0] <= usual <= quantity.usual[1]:
+            return f"a usual {claim.kind} of {usual:.3g} {quantity.units}", True
+        long_enough = len(values) >= (12 if claim.step == "monthly" else 365)
+        if long_enough and not quantity.yearly[0] <= mean <= quantity.yearly[1]:
+            return f"a mean {claim.kind} of {mean:.3g} {quantity.units}", False
+        return None
     if np.nanmedian(values) < 0 and np.nanmean(values) < -1e-3:
         return "mostly negative amounts", True
     yearly = np.nanmean(np.maximum(values, 0), axis=0) * (12 if claim.step == "monthly" else 365)
@@ -97,8 +95,8 @@ def _doubt(values: Array, claim: Claim) -> tuple[str, bool] | None:
     # The median cell, and each cell's mean without its largest value: one bad value is no verdict.
     trimmed = np.nanmean(np.minimum(values, np.nanquantile(values, 0.99)), axis=0)
     usual = float(np.nanmedian(trimmed)) * (12 if claim.step == "monthly" else 365)
-    if usual > MOST_PER_YEAR[claim.kind] * (1 if long_enough else 5):
-        return f"{usual:,.0f} mm a year", usual > 1.2 * MOST_PER_YEAR[claim.kind]
+    if usual > quantity.yearly[1] * (1 if long_enough else 5):
+        return f"{usual:,.0f} mm a year", usual > 1.2 * quantity.yearly[1]
     wettest = values[:, np.nanargmax(yearly)]
     wettest, most = wettest[np.isfinite(wettest)], float(np.nanmax(yearly))
     often = np.mean(wettest > 0) > (0.7 if claim.step == "monthly" else 0.15)
@@ -108,11 +106,7 @@ def _doubt(values: Array, claim: Claim) -> tuple[str, bool] | None:
         or claim.kind == "pet"
         or (claim.step == "daily" and np.mean(wettest > 0.2 * wettest.mean()) > 0.3)
     )
-    if (
-        long_enough
-        and often
-        and most < (LEAST_IF_STEADY[claim.kind] if steady else LEAST_IF_FREQUENT)
-    ):
+    if long_enough and often and most < (quantity.yearly[0] if steady else LEAST_IF_FREQUENT):
         return f"at most {most:.3g} mm a year, though it is seldom 0", False
     return None
 
