@@ -1,6 +1,8 @@
 """Drought classes, declared once for the products, the styles and the report."""
 
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
 
 IndexKind = Literal["palmer", "standardized"]
 
@@ -38,3 +40,15 @@ CLASSES = {
         named=r"(?<![a-z])spe?i(?![a-z])",
     ),
 }
+
+# Real temperate grids stay below it, while a dry season's need can be hundreds of times the normal.
+MOST_PERCENT_OF_NORMAL = 2000.0
+
+
+def out_of_reach(precipitation_needed: Any, percent_of_normal: Any) -> Any:
+    """Whether a need is over twenty times the normal rain, or falls in a season that has none.
+
+    It takes numbers or arrays. Such a need keeps its value, but has no part in a mean or in the
+    range of a colour scale.
+    """
+    return (precipitation_needed > 0) & np.logical_not(percent_of_normal <= MOST_PERCENT_OF_NORMAL)

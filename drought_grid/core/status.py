@@ -10,6 +10,7 @@ REPAIRED = 64
 NOT_CALIBRATED = 128
 FIT_FAILED = 256
 TOO_DRY = 512
+SATURATED = 1024
 
 MEANINGS = {
     "no_data": "no input here, as over the sea",
@@ -21,11 +22,13 @@ MEANINGS = {
     "repaired": "self-calibration overshot and was redone in damped steps",
     "not_calibrated": "the 2% and 98% values miss -4 and 4 by over 0.5",
     "fit_failed": "a distribution or chain could not be fitted; that result is NaN",
-    "too_dry": "too dry for shortage periods",
+    "too_dry": "dry periods here outlast their season or two years, or never end",
+    "saturated": "over a tenth of the months are at the clip value, so the climate has left the"
+    " range of the calibration",
 }
 BITS = {name: 1 << position for position, name in enumerate(MEANINGS)}
 CAUSES_OF_NAN = ("short_record", "fit_failed", "too_dry")
-WARNED_OF: tuple[str, ...] = ()
+WARNED_OF = ("saturated",)
 
 # The fewest values that any fit may rest on.
 MIN_SAMPLE = 10

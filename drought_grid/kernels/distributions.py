@@ -4,6 +4,7 @@ A sample is a row, sorted, with NaN as padding. A fit is (location, scale, shape
 row. Shapes come from inverting the exact L-moment ratios, tabulated once.
 """
 
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
@@ -12,6 +13,7 @@ import numpy as np
 from scipy import special
 
 from drought_grid.core.arrays import Array
+from drought_grid.kernels.jit import jit
 
 Fit = tuple[Array, Array, Array]
 LEAST_SHAPE = 1e-6
@@ -24,18 +26,27 @@ class Distribution(NamedTuple):
     quantile: Callable[[Array, Array, Array, Array], Array]
 
 
+@jit
+def _l_moments(samples: Array) -> Array:
+    found = np.empty((3, samples.shape[0]))
+    for row in range(samples.shape[0]):
+        least, n, b0, b1, b2 = samples[row, 0], 0.0, 0.0, 0.0, 0.0
+        for value in samples[row]:
+            if math.isnan(value):
+                break
+            excess = value - least
+            b0, b1, b2, n = b0 + excess, b1 + excess * n, b2 + excess * (n * (n - 1)), n + 1
+        b0, b1, b2 = b0 / n, b1 / (n * (n - 1)), b2 / (n * (n - 1) * (n - 2))
+        found[0, row], found[1, row] = least + b0, 2 * b1 - b0
+        found[2, row] = (6 * b2 - 6 * b1 + b0) / (2 * b1 - b0)
+    return found
+
+
 def l_moments(samples: Array) -> Fit:
     """Unbiased λ₁, λ₂ and τ₃."""
-    valid = np.isfinite(samples)
-    n = valid.sum(axis=-1)
-    least = samples[..., 0]
-    excess = np.where(valid, samples - least[..., None], 0)
-    rank = np.arange(samples.shape[-1])
-    b0 = excess.sum(axis=-1) / n
-    b1 = (excess * rank).sum(axis=-1) / (n * (n - 1))
-    b2 = (excess * (rank * (rank - 1))).sum(axis=-1) / (n * (n - 1) * (n - 2))
-    l2 = 2 * b1 - b0
-    return least + b0, l2, (6 * b2 - 6 * b1 + b0) / l2
+    rows = np.ascontiguousarray(samples, np.float64).reshape(-1, samples.shape[-1])
+    l1, l2, t3 = _l_moments(rows).reshape(3, *samples.shape[:-1])
+    return l1, l2, t3
 
 
 def moments(samples: Array) -> Fit:
@@ -110,14 +121,14 @@ def _lognormal2(samples: Array) -> Fit:
     return median, median * sigma, -sigma
 
 
-def _gamma2(samples: Array) -> Fit:
-    l1, l2, _ = l_moments(samples)
+def gamma_from(l1: Array, l2: Array) -> Fit:
+    """Mean, standard deviation and skewness of the gamma that has these L-moments."""
     variation = invert_ratio("gamma_variation", l2 / l1)
     return l1, l1 * variation, 2 * variation
 
 
-def _gamma3(samples: Array) -> Fit:
-    l1, l2, t3 = l_moments(samples)
+def pearson_from(l1: Array, l2: Array, t3: Array) -> Fit:
+    """The same for Pearson type III."""
     skew = _away_from_zero(np.sign(t3) * invert_ratio("pearson_skew", np.abs(t3)), LEAST_SKEW)
     alpha = 4 / skew**2
     return l1, l2 * np.sqrt(np.pi * alpha) / special.poch(alpha, 0.5), skew
@@ -179,8 +190,12 @@ SEVERITY_DISTRIBUTIONS = {
     ),
     "lognormal2": Distribution(_lognormal2, _lognormal_cdf, _lognormal_quantile),
     "lognormal3": Distribution(_lognormal3, _lognormal_cdf, _lognormal_quantile),
-    "gamma2": Distribution(_gamma2, _pearson_cdf, _pearson_quantile),
-    "gamma3": Distribution(_gamma3, _pearson_cdf, _pearson_quantile),
+    "gamma2": Distribution(
+        lambda samples: gamma_from(*l_moments(samples)[:2]), _pearson_cdf, _pearson_quantile
+    ),
+    "gamma3": Distribution(
+        lambda samples: pearson_from(*l_moments(samples)), _pearson_cdf, _pearson_quantile
+    ),
     "log_pearson3": Distribution(
         _log_pearson3,
         lambda x, *fit: _pearson_cdf(np.log(x), *fit),

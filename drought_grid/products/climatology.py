@@ -26,6 +26,7 @@ CLASSES = (*(f"{d}_wet" for d in DEGREES[::-1]), "near_normal", *(f"{d}_dry" for
 DROUGHT_CLASSES = list(CLASSES[-3:])
 THRESHOLDS = drought_classes.CLASSES["palmer"].drought_levels
 TIE_BREAK = 1e-12  # of two equally wide droughts, the deeper comes first
+AMOUNTS = ("precipitation_needed", "percent_of_normal")
 FIELDS = {
     "class_frequency": Field("drought_class", "1", "share of the months in each class"),
     "drought_months_per_year": Field("threshold", "1", "months a year at or below the threshold"),
@@ -61,9 +62,13 @@ def compute(analysis: Analysis) -> Result:
     areas = [rain_needed.regional_sum(analysis, classes == k, area) for k in range(len(CLASSES))]
     sums = {"area": xr.Variable.concat(areas, "drought_class")}
     needs = rain_needed.past_outlooks(analysis, "outlook", outlook.method)
-    for name in rain_needed.need_fields(""):
-        sums[name] = rain_needed.regional_sum(analysis, needs[name], area)
-        sums[f"area_{name}"] = rain_needed.regional_sum(analysis, needs[name].notnull(), area)
+    beyond = drought_classes.out_of_reach(needs["precipitation_needed"], needs["percent_of_normal"])
+    averaged = {name: needs[name].where(~beyond) for name in AMOUNTS}
+    averaged["probability"] = needs["probability"]
+    averaged["out_of_reach"] = beyond.where(needs["precipitation_needed"].notnull())
+    for name, values in averaged.items():
+        sums[name] = rain_needed.regional_sum(analysis, values, area)
+        sums[f"area_{name}"] = rain_needed.regional_sum(analysis, values.notnull(), area)
     top = np.int32(analysis.options_of(ClimatologyOptions).top)
     return Result(variables | {"status": result["status"]}, coords, {"top": top}, sums)
 
@@ -121,10 +126,16 @@ def finish(result: xr.Dataset, sums: xr.Dataset) -> xr.Dataset:
     field, stamps = dates(timeline, "month of the drought")
     add("widest_month", ranked(xr.DataArray(stamps[:-1], dims="time")), field)
     add("widest_area", ranked(share), in_drought)
+    means = {}
     for name, field in rain_needed.need_fields("").items():
+        over = "the area in drought" + (" that is within reach" if name in AMOUNTS else "")
+        means[name] = field._replace(long_name=f"{field.long_name}, as a mean over {over}")
+    means["out_of_reach"] = Field(
+        "", "1", "share of the area in drought whose need is out of reach"
+    )
+    for name, field in means.items():
         area = sums[f"area_{name}"]
-        mean = field._replace(long_name=f"{field.long_name}, as a mean over the area in drought")
-        add(f"widest_{name}", ranked(sums[name] / area.where(area > 0)), mean)
+        add(f"widest_{name}", ranked(sums[name] / area.where(area > 0)), field)
     return result
 
 

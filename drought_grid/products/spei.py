@@ -1,20 +1,18 @@
 """The standardized precipitation evapotranspiration index."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
-from drought_grid.core.arrays import Array, Cells
-from drought_grid.core.timeline import Timeline
 from drought_grid.engine.analysis import Analysis, shared
 from drought_grid.engine.baseline import Calibration
 from drought_grid.engine.calls import Data, Latitude, call
-from drought_grid.engine.fields import joined_status, parameter
+from drought_grid.engine.fields import parameter
 from drought_grid.engine.product import Needs, Product, Question, Result
 from drought_grid.engine.ufunc import Variables
 from drought_grid.kernels import spei as kernel
-from drought_grid.kernels.totals import rolling_totals
 from drought_grid.products import spi
 from drought_grid.products.pet import demand
 
@@ -30,13 +28,8 @@ def _balance(analysis: Analysis) -> xr.Variable:
     )
 
 
-def _spei(balance: Array, fit: Array, scale: int, first_month: int, clip: float) -> Cells:
-    return {f"spei_{scale}": kernel.spei(rolling_totals(balance, scale), first_month, fit, clip)}
-
-
-@shared
-def spei_at(analysis: Analysis, scale: int) -> Variables:
-    clip, rain = analysis.options_of(SpeiOptions).clip, analysis.weather.cube("precipitation")
+def spei_standard(analysis: Analysis, scale: int) -> spi.Standard:
+    clip = analysis.options_of(SpeiOptions).clip
     analysis.calibration.setting("spei_clip", clip)
     totals = f"{scale}-month totals of P - PET that end in the month"
     rows = {
@@ -44,22 +37,20 @@ def spei_at(analysis: Analysis, scale: int) -> Variables:
         "scale": parameter("month", "mm", f"generalised logistic scale of the {totals}"),
         "shape": parameter("month", "1", f"generalised logistic shape of the {totals}"),
     }
-    table, fit = spi.fit_totals(
-        analysis, _balance(analysis), scale, kernel.fit_logistic, "balance", rows
+    table, named = spi.fit_totals(
+        analysis, _balance(analysis), scale, kernel.fit_logistic, "balance", rows, "P - PET"
     )
-    long_name = f"{scale}-month standardized precipitation evapotranspiration index"
-    results = analysis.map(
-        _spei,
-        {"balance": _balance(analysis)},
-        {"fit": table},
-        {f"spei_{scale}": spi.standardized_field(analysis, long_name)},
-        {"time": rain["time"]},
-        scale=scale,
-        first_month=Timeline.of(rain).first % 12,
-        clip=clip or np.inf,
-    )
-    results["status"] = joined_status(results["status"], fit[f"balance_{scale}_status"])
-    return results | fit | {n: v for n, v in demand(analysis).items() if n == "heat_index"}
+    limit = float(clip or np.inf)
+    score = partial(kernel.spei, clip=limit)
+    return spi.Standard(table, score, limit, named, named[f"balance_{scale}_status"])
+
+
+@shared
+def spei_at(analysis: Analysis, scale: int) -> Variables:
+    long_name = "standardized precipitation evapotranspiration index"
+    standard = spei_standard(analysis, scale)
+    results = spi.standardized(analysis, "spei", scale, _balance(analysis), standard, long_name)
+    return results | {n: v for n, v in demand(analysis).items() if n == "heat_index"}
 
 
 def compute(analysis: Analysis) -> Result:
@@ -79,10 +70,44 @@ def spei(
     latitude: Latitude = None,
     calibration: Calibration = None,
 ) -> xr.Dataset:
-    """The standardized precipitation evapotranspiration index, as `spei_1`, `spei_3` and so on.
+    """The standardized precipitation evapotranspiration index.
 
-    SPEI = Φ⁻¹(F(total of P − PET)), where F is a generalised logistic fitted by L-moments to each
-    calendar month (Vicente-Serrano et al. 2010). Give `pet`, or `temperature` for Thornthwaite's.
+    Parameters
+    ----------
+    precipitation : DataArray or Dataset
+        Monthly or daily, with a `units` attribute.
+    pet : DataArray or Dataset, optional
+        Potential evapotranspiration, such as the result of `pet` by any method.
+    temperature, temperature_min, temperature_max : DataArray or Dataset, optional
+        Without `pet`: the mean, or both extremes, for Thornthwaite's PET.
+    scales : int or sequence of int
+        Months over which to sum, up to 120.
+    clip : float or None
+        The largest size of the index.
+    latitude : float, mapping or DataArray, optional
+        For data that have no such coordinate.
+    calibration : pair of years, path or Dataset, optional
+        The years to fit on, a calibration.nc, or an earlier result. By default, the whole record.
+
+    Returns
+    -------
+    Dataset
+        `spei_1`, `spei_3` and so on, with `status` and the fitted parameters.
+
+    Notes
+    -----
+    SPEI = Φ⁻¹(F(x)), where x is the total of P − PET and F a generalised logistic, fitted to each
+    calendar month by unbiased L-moments. A total beyond its bound gets the clip value.
+
+    References
+    ----------
+    Vicente-Serrano, Beguería and López-Moreno (2010); Beguería et al. (2014).
+
+    Examples
+    --------
+    >>> result = dg.spei(climate.precipitation, temperature=climate.temperature, scales=6)
+    >>> round(float(result.spei_6.std()), 1)
+    1.0
     """
     inputs = {
         "precipitation": precipitation,

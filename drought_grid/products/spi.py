@@ -1,7 +1,8 @@
 """The standardized precipitation index, and the gamma fits that recovery shares with it."""
 
 from collections.abc import Callable, Sequence
-from typing import Annotated, Any, Literal
+from functools import partial
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -10,14 +11,11 @@ from pydantic import Field as Option
 from drought_grid.core import notices
 from drought_grid.core.arrays import Array, Cells
 from drought_grid.core.options import Options, one_of
-from drought_grid.core.status import MIN_SAMPLE, SHORT_RECORD
+from drought_grid.core.status import MIN_SAMPLE, SATURATED, SHORT_RECORD
 from drought_grid.core.timeline import Timeline
 from drought_grid.engine.analysis import Analysis, rain_status, shared
 from drought_grid.engine.baseline import Calibration
-from drought_grid.engine.calls import (
-    Data,
-    call,
-)
+from drought_grid.engine.calls import Data, call
 from drought_grid.engine.fields import (
     MONTHS,
     Field,
@@ -32,11 +30,15 @@ from drought_grid.engine.option_types import LONGEST_SCALE, Clip, Scales
 from drought_grid.engine.product import Needs, Product, Question, Result
 from drought_grid.engine.ufunc import Variables
 from drought_grid.kernels import spi as kernel
+from drought_grid.kernels import spi_fits
 from drought_grid.kernels.totals import fewest_years, rolling_totals, totals_required
 
 Zeros = Literal["classic", "centre"]
+Distribution = Literal["gamma", "pearson3"]
+Estimator = Literal["thom", "l_moments"]
 SCALES = (1, 3, 6, 9, 12, 24)
 CLIP = 3.09
+SATURATED_SHARE = 0.1
 Fitter = Callable[[Array, int, int, int, int], tuple[Array, Array]]
 
 
@@ -51,6 +53,26 @@ class SpiOptions(StandardizedOptions):
     zeros: Annotated[Zeros, one_of(Zeros, {"center": "centre"})] = Option(
         "classic", description="Score a zero total at the top of its mass, or at its `centre`."
     )
+    distribution: Annotated[Distribution, one_of(Distribution, {"pearson": "pearson3"})] = Option(
+        "gamma", description="Of the totals above zero. `pearson3` is always fitted by L-moments."
+    )
+    fit: Annotated[Estimator, one_of(Estimator, {"lmoments": "l_moments"})] = Option(
+        "thom", description="How the gamma is fitted. R's SPEI package uses `l_moments`."
+    )
+
+    @property
+    def estimator(self) -> Estimator:
+        return "l_moments" if self.distribution == "pearson3" else self.fit
+
+
+class Standard(NamedTuple):
+    """What turns totals of some number of months into an index."""
+
+    table: xr.Variable  # the fit, as (row, calendar month) and space
+    score: Callable[[Array, int, Array], Array]  # of totals (cell, time), first month and table
+    clip: float
+    named: Variables  # the same fit, as calibration.nc holds it
+    status: xr.Variable
 
 
 def _fit(amount: Array, fitter: Fitter, scale: int, first_month: int, window: slice) -> Cells:
@@ -64,7 +86,13 @@ def _fit(amount: Array, fitter: Fitter, scale: int, first_month: int, window: sl
 
 
 def fit_totals(
-    analysis: Analysis, amount: xr.Variable, scale: int, fitter: Fitter, prefix: str, rows: Fields
+    analysis: Analysis,
+    amount: xr.Variable,
+    scale: int,
+    fitter: Fitter,
+    prefix: str,
+    rows: Fields,
+    what: str,
 ) -> tuple[xr.Variable, Variables]:
     """A distribution of `scale`-month totals per calendar month: as one table, and by name."""
     timeline = Timeline.of(analysis.weather.cube("precipitation"))
@@ -90,59 +118,108 @@ def fit_totals(
         )
         return unstacked(made["fit"], fields) | {status: fit_status(made["status"])}
 
-    what = f"{scale}-month totals of {'precipitation' if prefix == 'total' else 'P - PET'}"
-    fit = analysis.calibration.fit([*fields, status], what, make)
+    fit = analysis.calibration.fit([*fields, status], f"{scale}-month totals of {what}", make)
     return stacked(fit, fields), fit
 
 
+# By distribution and estimator: the start of the names in calibration.nc, and the kernel.
+FITS: dict[tuple[str, str], tuple[str, Fitter]] = {
+    ("gamma", "thom"): ("total", kernel.fit_gamma),
+    ("gamma", "l_moments"): ("total_l_moments", partial(spi_fits.fit_by_l_moments, pearson=False)),
+    ("pearson3", "l_moments"): ("total_pearson3", partial(spi_fits.fit_by_l_moments, pearson=True)),
+}
+
+
 @shared
-def gamma_fit(analysis: Analysis, scale: int) -> tuple[xr.Variable, Variables]:
+def _rain_fit(
+    analysis: Analysis, scale: int, distribution: str, estimator: str
+) -> tuple[xr.Variable, Variables]:
     totals = f"{scale}-month precipitation totals that end in the month"
     rows = {
-        "shape": parameter("month", "1", f"gamma shape of the {totals}"),
-        "scale": parameter("month", "mm", f"gamma scale of the {totals}"),
+        "shape": parameter("month", "1", f"{distribution} shape of the {totals}"),
+        "scale": parameter("month", "mm", f"{distribution} scale of the {totals}"),
         "zero_share": parameter("month", "1", f"share of zeros among the {totals}"),
         "mean": parameter("month", "mm", f"mean of the {totals}"),
     }
+    if distribution == "pearson3":
+        rows["location"] = parameter("month", "mm", f"pearson3 bound of the {totals}")
+    prefix, fitter = FITS[distribution, estimator]
+    how = "" if estimator == "thom" else f" with `distribution: {distribution}, fit: {estimator}`"
     rain = analysis.weather.cube("precipitation").variable
-    return fit_totals(analysis, rain, scale, kernel.fit_gamma, "total", rows)
+    return fit_totals(analysis, rain, scale, fitter, prefix, rows, f"precipitation{how}")
 
 
-def standardized_field(analysis: Analysis, long_name: str, **attrs: Any) -> Field:
-    """An index names its baseline, so that it can be turned back into millimetres."""
-    keys = ("calibration_years", "calibration_source")
-    baseline = {
-        key: analysis.calibration.settings[key]
-        for key in keys
-        if key in analysis.calibration.settings
-    }
-    return Field("time", "1", long_name, {"index_kind": "standardized", **attrs, **baseline})
+def gamma_fit(analysis: Analysis, scale: int) -> tuple[xr.Variable, Variables]:
+    """Thom's, whatever the options of the SPI are."""
+    return _rain_fit(analysis, scale, "gamma", "thom")
 
 
-def _spi(rain: Array, fit: Array, scale: int, first_month: int, centre: bool, clip: float) -> Cells:
-    return {f"spi_{scale}": kernel.spi(rolling_totals(rain, scale), first_month, fit, centre, clip)}
+def spi_standard(analysis: Analysis, scale: int) -> Standard:
+    options = analysis.options_of(SpiOptions)
+    method = options.distribution, options.estimator
+    settings = options.model_dump(exclude={"scales"}) | {"fit": options.estimator}
+    for key, value in settings.items():
+        analysis.calibration.setting(f"spi_{key}", value)
+    table, named = _rain_fit(analysis, scale, *method)
+    clip = float(options.clip or np.inf)
+    score = partial(_score, centre_zeros=options.zeros == "centre", clip=clip)
+    return Standard(table, score, clip, named, named[f"{FITS[method][0]}_{scale}_status"])
+
+
+def _score(totals: Array, first_month: int, fit: Array, centre_zeros: bool, clip: float) -> Array:
+    score = spi_fits.pearson_spi if fit.shape[1] > spi_fits.LOCATION else kernel.spi
+    return score(totals, first_month, fit, centre_zeros, clip)
+
+
+def _index(
+    amount: Array, fit: Array, name: str, scale: int, first_month: int,
+    score: Callable[[Array, int, Array], Array], clip: float,
+) -> Cells:  # fmt: skip
+    index = np.asarray(score(rolling_totals(amount, scale), first_month, fit), np.float32)
+    size = np.abs(index)
+    at_clip = np.count_nonzero(size >= np.float32(min(clip, spi_fits.LARGEST_INDEX - 1e-3)), axis=1)
+    suspect, saturated = at_clip > 0, np.zeros(len(index), bool)
+    saturated[suspect] = at_clip[suspect] > SATURATED_SHARE * (size[suspect] >= 0).sum(axis=1)
+    return {name: index, "status": SATURATED * saturated}
+
+
+def standardized(
+    analysis: Analysis, family: str, scale: int, amount: xr.Variable, standard: Standard,
+    long_name: str, **attrs: Any,
+) -> Variables:  # fmt: skip
+    """The index, its status and its fit. It names its baseline, to be turned back into mm."""
+    rain, settings = analysis.weather.cube("precipitation"), analysis.calibration.settings
+    attrs |= {k: settings[k] for k in ("calibration_years", "calibration_source") if k in settings}
+    field = Field("time", "1", f"{scale}-month {long_name}", {"index_kind": "standardized"} | attrs)
+    results = analysis.map(
+        _index,
+        {"amount": amount},
+        {"fit": standard.table},
+        {f"{family}_{scale}": field},
+        {"time": rain["time"]},
+        name=f"{family}_{scale}",
+        scale=scale,
+        first_month=Timeline.of(rain).first % 12,
+        score=standard.score,
+        clip=standard.clip,
+    )
+    return results | {"status": joined_status(results["status"], standard.status)} | standard.named
 
 
 @shared
 def spi_at(analysis: Analysis, scale: int) -> Variables:
-    options, rain = analysis.options_of(SpiOptions), analysis.weather.cube("precipitation")
-    analysis.calibration.setting("spi_zeros", options.zeros)
-    analysis.calibration.setting("spi_clip", options.clip)
-    table, fit = gamma_fit(analysis, scale)
-    long_name = f"{scale}-month standardized precipitation index"
-    results = analysis.map(
-        _spi,
-        {"rain": rain.variable},
-        {"fit": table},
-        {f"spi_{scale}": standardized_field(analysis, long_name, spi_scale=np.int32(scale))},
-        {"time": rain["time"]},
-        scale=scale,
-        first_month=Timeline.of(rain).first % 12,
-        centre=options.zeros == "centre",
-        clip=float(options.clip or np.inf),
+    options = analysis.options_of(SpiOptions)
+    return standardized(
+        analysis,
+        "spi",
+        scale,
+        analysis.weather.cube("precipitation").variable,
+        spi_standard(analysis, scale),
+        "standardized precipitation index",
+        spi_scale=np.int32(scale),
+        spi_distribution=options.distribution,
+        spi_fit=options.estimator,
     )
-    results["status"] = joined_status(results["status"], fit[f"total_{scale}_status"])
-    return results | fit
 
 
 def joined_scales(analysis: Analysis, parts: list[Variables]) -> Result:
@@ -171,15 +248,52 @@ def spi(
     scales: Sequence[int] | int = SCALES,
     zeros: str = "classic",
     clip: float | None = CLIP,
+    distribution: str = "gamma",
+    fit: str = "thom",
     calibration: Calibration = None,
 ) -> xr.Dataset:
-    """The standardized precipitation index, as `spi_1`, `spi_3` and so on.
+    """The standardized precipitation index.
 
-    SPI = Φ⁻¹(z + (1 − z)·G(total)), where G is a gamma fitted by Thom's formula to each calendar
-    month's totals and z is their share of zeros (McKee et al. 1993). `calibration` is a pair of
-    years, a calibration.nc or an earlier result.
+    Parameters
+    ----------
+    precipitation : DataArray or Dataset
+        Monthly or daily, with a `units` attribute.
+    scales : int or sequence of int
+        Months over which to sum, up to 120.
+    zeros : {"classic", "centre"}
+        Score a zero total at the top of the zeros' mass but never above 0, or at its centre.
+    clip : float or None
+        The largest size of the index.
+    distribution : {"gamma", "pearson3"}
+        Of the totals above zero. Pearson type III is always fitted by L-moments.
+    fit : {"thom", "l_moments"}
+        How the gamma is fitted. R's SPEI package uses L-moments.
+    calibration : pair of years, path or Dataset, optional
+        The years to fit on, a calibration.nc, or an earlier result. By default, the whole record.
+
+    Returns
+    -------
+    Dataset
+        `spi_1`, `spi_3` and so on, with `status` and the fitted parameters.
+
+    Notes
+    -----
+    SPI = Φ⁻¹(z + (1 − z)·G(x)), where x is the total, G the distribution of that calendar month's
+    totals above zero, and z the share of zeros.
+
+    References
+    ----------
+    McKee, Doesken and Kleist (1993); Thom (1958); Hosking (1990); Stagge et al. (2015).
+
+    Examples
+    --------
+    >>> result = dg.spi(climate.precipitation, scales=[3, 12], fit="l_moments")
+    >>> round(float(result.spi_3.std()), 1)
+    1.0
     """
-    options = SpiOptions.checked(scales=scales, zeros=zeros, clip=clip)
+    options = SpiOptions.checked(
+        scales=scales, zeros=zeros, clip=clip, distribution=distribution, fit=fit
+    )
     return call("spi", options, {"precipitation": precipitation}, calibration)
 
 

@@ -1,8 +1,9 @@
 import numpy as np
+import pandas as pd
 import pytest
 from lmoments3 import distr
 from scipy import stats
-from support import real, series
+from support import ROOT, climate, real, series
 
 import drought_grid as dg
 from drought_grid.core import status
@@ -76,3 +77,62 @@ def test_a_constant_added_to_the_balance_changes_no_spei(cube):
         dg.spei(cube.precipitation, pet=pet.copy(data=pet.values + c), scales=3) for c in (0, 40)
     )
     np.testing.assert_allclose(one.spei_3, other.spei_3, atol=1e-5)
+
+
+@pytest.mark.parametrize("distribution", ["gamma", "pearson3"])
+@pytest.mark.parametrize("zeros", ["classic", "centre"])
+def test_the_l_moment_fits_match_lmoments3(distribution, zeros):
+    rng = np.random.default_rng(4)
+    shapes = np.array([0.4, 2, 20, 500])
+    skewed = rng.gamma(shapes, 60 / shapes, (600, 4)) + 0.002
+    rain = np.hstack([skewed, 400 - skewed[:, 1:], skewed * (rng.random((600, 4)) > 0.3)]).clip(0)
+    options = {"distribution": distribution, "fit": "l_moments", "zeros": zeros}
+    ours = dg.spi(series(rain, units="mm"), scales=1, clip=4, **options).spi_1.values
+    model = distr.gam if distribution == "gamma" else distr.pe3
+    for cell, month in np.ndindex(rain.shape[1], 12):
+        totals = rain[month::12, cell]
+        share = np.mean(totals == 0)
+        chance = share + (1 - share) * model.cdf(totals, **model.lmom_fit(totals[totals > 0]))
+        chance[totals == 0] = share / 2 if zeros == "centre" else min(share, 0.5)
+        # lmoments3 approximates the shape to 5e-5, which counts most beside Pearson's bound.
+        found = stats.norm.cdf(ours[month::12, cell])
+        np.testing.assert_allclose(found, chance, atol=5e-4 if model is distr.pe3 else 5e-5)
+
+
+def test_spi_and_spei_match_r_on_wichita():
+    r = pd.read_csv(real("wichita_r_spei.csv"))
+    rain, pet = (series(r[name], "1980-01-01", units="mm") for name in ("PRCP", "r_thornthwaite"))
+    spei = dg.spei(rain, pet=pet, scales=[1, 12], clip=None)
+    ours = {"r_spei_1": spei.spei_1, "r_spei_12": spei.spei_12}
+    ours["r_spi_12"] = dg.spi(rain, scales=12, fit="l_moments", clip=None).spi_12
+    for name, found in ours.items():
+        np.testing.assert_allclose(found, r[name], atol=1e-4, rtol=0, err_msg=name)
+    # R drops the mass at zero, so it is a reference only for the months that have none.
+    always_wet = r.groupby("MONTH").PRCP.transform("min") > 0
+    for name, distribution in {"r_spi_1": "gamma", "r_spi_1_pe3": "pearson3"}.items():
+        found = dg.spi(rain, scales=1, clip=None, distribution=distribution, fit="l_moments").spi_1
+        known = (always_wet & np.isfinite(r[name])).to_numpy()
+        np.testing.assert_allclose(found[known], r[name][known], atol=1e-4, rtol=0, err_msg=name)
+
+
+def test_a_saved_fit_serves_only_the_options_that_made_it(cube):
+    rain = cube.precipitation
+    pearson = dg.spi(rain, scales=3, distribution="pearson3")
+    again = dg.spi(rain[-60:], scales=3, distribution="pearson3", calibration=pearson)
+    np.testing.assert_array_equal(again.spi_3[2:], pearson.spi_3[-58:])
+    with pytest.raises(dg.InputError, match="`distribution: pearson3`"):
+        dg.spi(rain, scales=3, calibration=pearson)
+    stored = ROOT / "tests/stored/format_1"
+    rain = dg.read(stored / "synthetic_climate.nc", "precipitation")
+    with pytest.raises(dg.InputError, match=r"no fit for .*l_moments"):
+        dg.spi(rain, scales=3, fit="l_moments", calibration=stored / "calibration.nc")
+
+
+def test_a_climate_that_leaves_the_calibration_is_flagged_and_warned_of():
+    data = climate(1, 2, 60)
+    data.temperature[-240:, 0, 0] += 8
+    with pytest.warns(dg.DroughtGridWarning, match="spei: 1 cells are saturated"):
+        found = dg.spei(
+            data.precipitation, temperature=data.temperature, scales=24, calibration=(1961, 1990)
+        )
+    assert found.status.values.tolist() == [[status.SATURATED, 0]]
