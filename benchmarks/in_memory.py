@@ -1,4 +1,4 @@
-"""The functions on the demo cube (101 x 61 x 600), beside peers that must agree with them."""
+"""The functions on 101 x 61 cells and 600 months, beside peers that must agree with them."""
 
 import contextlib
 import logging
@@ -10,8 +10,8 @@ import numpy as np
 from scipy import stats
 
 import drought_grid as dg
+from benchmarks.cubes import rain_and_pet
 from benchmarks.measure import Figure, seconds
-from drought_grid.cli.demo import synthetic_climate
 
 SAMPLED_CELLS = 40
 os.environ.setdefault("CLIMATE_INDICES_LOG_LEVEL", "ERROR")
@@ -19,8 +19,8 @@ os.environ.setdefault("CLIMATE_INDICES_LOG_LEVEL", "ERROR")
 
 @cache
 def demo():
-    climate = synthetic_climate()
-    return climate.precipitation, dg.pet(climate.temperature).pet
+    climate = rain_and_pet()
+    return climate.precipitation, climate.pet
 
 
 def palmer(**options):
@@ -50,14 +50,21 @@ def scpdsi(_):
     def one_cell(y, x):
         return peer(rain[:, y, x], pet[:, y, x], 150 / 25.4, 1961, 1961, 2010)[0]
 
-    rounds = [(*per_cube(one_cell), *seconds(palmer)) for _ in range(3)]
-    theirs, answers, ours = sorted(rounds, key=lambda own: own[0] / own[2])[1]
+    chunked = [array.chunk(lat=31) for array in demo()]
+
+    def lazily():
+        return dg.scpdsi(chunked[0], pet=chunked[1], awc=150).compute()
+
+    rounds = [(*per_cube(one_cell), *seconds(lazily, palmer)) for _ in range(3)]
+    theirs, answers, ours, in_memory = sorted(rounds, key=lambda own: own[0] / own[2])[1]
     unrepaired = palmer(repair=False).scpdsi.values
     apart = max(np.abs(unrepaired[:, y, x] - answer).max() for (y, x), answer in answers.items())
     assert apart < 1e-3, apart
-    detail = f"{ours:.2f} s against {theirs:.0f} s; they agree to {apart:.0e}"
+    detail = (
+        f"{ours:.3f} s ({in_memory:.3f} in memory) against {theirs:.0f} s; agree to {apart:.0e}"
+    )
     yield Figure(
-        "scpdsi, against climate-indices", theirs / ours, "x", at_least=1500, detail=detail
+        "scpdsi on Dask, against climate-indices", theirs / ours, "x", at_least=2500, detail=detail
     )
 
 
@@ -84,11 +91,13 @@ def spi(_):
     apart = max(np.nanmax(np.abs(ours - other)) for other in others)
     assert apart < 0.01, apart
     ours, *theirs = seconds(*works.values(), repeats=3)
-    detail = (
-        f"{ours:.2f} s against {theirs[0]:.2f} and {theirs[1]:.2f} s; they agree to {apart:.0e}"
-    )
+    detail = f"{ours:.3f} s against {theirs[0]:.2f} and {theirs[1]:.2f} s; agree to {apart:.0e}"
     yield Figure(
-        "spi, against climate-indices and xclim", min(theirs) / ours, "x", at_least=5, detail=detail
+        "spi, against climate-indices and xclim",
+        min(theirs) / ours,
+        "x",
+        at_least=12,
+        detail=detail,
     )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from drought_grid.core import space
@@ -61,6 +62,21 @@ def analysis_of(
     return Analysis(weather, needed.options, Calibrator(baseline), threaded=True)
 
 
+def _as_one_collection(result: xr.Dataset, frame: xr.DataArray) -> xr.Dataset:
+    """With chunks that agree, and no variable that feeds another, which `dask.compute` loses."""
+    graph: Any = result.__dask_graph__()
+    feeding = set().union(*graph.dependencies.values())
+    for variable in result.variables.values():
+        if variable.chunks is not None:
+            own = {axis: -1 for axis, dim in enumerate(variable.dims) if dim not in frame.dims}
+            if any(len(variable.chunks[axis]) > 1 for axis in own):
+                variable.data = variable.data.rechunk(own)
+            elif variable.data.name in feeding:
+                meta = np.empty((0,) * variable.ndim, variable.dtype)
+                variable.data = variable.data.map_blocks(np.asarray, meta=meta)
+    return result
+
+
 def result_of(name: str, analysis: Analysis) -> xr.Dataset:
     declared, weather = product(name), analysis.weather
     result, sums = datasets_of(analysis, name, declared.compute(analysis))
@@ -69,7 +85,8 @@ def result_of(name: str, analysis: Analysis) -> xr.Dataset:
     whole = declared.finish(result, sums) if declared.finish else result
     if all(variable.chunks is None for variable in whole.variables.values()):
         review(name, whole, sums, counts_of(whole, sums))
-    return whole
+        return whole
+    return _as_one_collection(whole, weather.frame)
 
 
 def call(

@@ -4,8 +4,11 @@ import sys
 import threading
 import time
 
+import dask
 import pytest
-from distributed import Client
+from dask.callbacks import Callback
+from dask.utils import key_split
+from distributed import Client, get_task_stream
 from support import assert_same, climate, write_config
 
 import drought_grid as dg
@@ -75,3 +78,37 @@ def test_a_running_cluster_gives_the_same_even_if_it_loses_a_worker(threaded, cl
     assert workers[0].poll() is not None
     for name, result in results.items():
         assert_same(result, threaded[name])
+
+
+def test_dask_callbacks_see_a_default_run(cube, tmp_path):
+    seen, output = set(), {"formats": ["netcdf", "geotiff"]}
+    with Callback(pretask=lambda key, *_: seen.add(key_split(key))):
+        dg.run(write_config(tmp_path, ["spi"], cube, output=output))
+    assert seen >= {"read", "tile", "netcdf", "geotiff"}
+
+
+def test_a_run_uses_the_callers_own_client(cube, tmp_path):
+    loopback = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp"}
+    with Client(processes=False, n_workers=1, **loopback) as client, get_task_stream() as stream:
+        result = dg.run(write_config(tmp_path, ["spi"], cube))["spi"]
+        assert client.status == "running"
+    assert {key_split(task["key"]) for task in stream.data} >= {"read", "tile", "netcdf"}
+    assert_same(result, dg.spi(cube.precipitation))
+
+
+def test_a_script_without_a_main_guard_gets_one_message(cube, tmp_path):
+    write_config(tmp_path, ["spi"], cube, compute={"scheduler": "distributed"})
+    (tmp_path / "script.py").write_text("import drought_grid as dg\ndg.run('config.yaml')\n")
+    done = subprocess.run(
+        [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.stderr.count("Traceback") == 1
+    assert "script.py, line 2" in done.stderr
+    assert '__name__ == "__main__"' in done.stderr
+
+
+def test_large_results_come_back_as_dask_arrays(threaded, tmp_path, monkeypatch):
+    monkeypatch.setattr("drought_grid.pipeline.runner.LOADED_BYTES", 0)
+    for name, result in run_on(tmp_path, "threads", ["netcdf"]).items():
+        assert result.chunks
+        assert_same(dask.compute(result)[0], threaded[name])

@@ -3,6 +3,8 @@ import sys
 
 import dask
 import pytest
+import rioxarray  # noqa: F401
+import xarray as xr
 from support import assert_same, climate
 
 import drought_grid as dg
@@ -52,7 +54,21 @@ def test_graphs_are_lazy_and_every_chunking_gives_the_same(products, chunks):
         lazy = products(data.chunk(chunks))
     assert all(variable.chunks is not None for result in lazy for variable in result.values())
     for chunked, whole in zip(lazy, products(data), strict=True):
-        assert_same(chunked.compute(), whole)
+        assert all(len(own) == 1 for d, own in chunked.chunks.items() if d not in ("lat", "lon"))
+        assert_same(dask.compute(chunked)[0], whole)
+        assert whole.rio.crs == "EPSG:4326" or "lat" not in whole.dims
+
+
+def test_the_same_call_gives_the_same_keys(tmp_path):
+    climate().to_netcdf(tmp_path / "climate.nc")
+
+    def keys(scale=1):
+        kinds = ("precipitation", "temperature")
+        data = xr.Dataset({kind: dg.read(tmp_path / "climate.nc", kind) for kind in kinds})
+        data.temperature.data = data.temperature.data * scale
+        return [v.data.name for result in monthly_products(data) for v in result.values()]
+
+    assert keys() == keys() != keys(1.1)
 
 
 def test_the_graph_grows_with_the_chunks_and_not_with_the_cells():

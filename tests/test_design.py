@@ -1,0 +1,118 @@
+"""The direction of the layers, and the room that the design leaves."""
+
+import ast
+import os
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import rasterio
+import xarray as xr
+from support import ROOT, climate, write_config
+
+LAYERS = [
+    *("core", "kernels", "inputs", "engine", "products", "outputs"),
+    *("plot", "report", "config", "pipeline", "cli"),
+]
+TOY_PRODUCT = '''
+import numpy as np
+
+from drought_grid.core.options import Options
+from drought_grid.engine.calls import call
+from drought_grid.engine.fields import Field
+from drought_grid.engine.product import Needs, Product, Question, Result
+
+
+class WetMonthsOptions(Options):
+    """How many months are wet."""
+
+    above: float = 50
+
+
+def _count(rain, above):
+    return {"wet_months": np.sum(rain > above, axis=1)}
+
+
+def compute(analysis):
+    series = {"rain": analysis.weather.cube("precipitation").variable}
+    fields = {"wet_months": Field("", "1", "number of wet months")}
+    above = analysis.options_of(WetMonthsOptions).above
+    return Result(analysis.map(_count, series, {}, fields, {}, above=above), {})
+
+
+def wet_months(precipitation, above=50):
+    options = WetMonthsOptions.checked(above=above)
+    return call("wet_months", options, {"precipitation": precipitation})
+
+
+PRODUCT = Product(
+    "Wet months", "none", Question.HOW_DRY, WetMonthsOptions, Needs(("precipitation",)), compute
+)
+'''
+TOY_READER = """
+import numpy as np
+import xarray as xr
+
+from drought_grid.inputs.cf.variables import variables_of
+from drought_grid.inputs.readers import Reader, file_by_file
+
+
+def _open(file, kind, spec, crs):
+    values = np.load(file.path)
+    coords = {
+        "time": xr.date_range("1961-01-01", periods=len(values), freq="MS"),
+        "lat": 44.0 + np.arange(values.shape[1]),
+        "lon": 17.0 + np.arange(values.shape[2]),
+    }
+    data = xr.DataArray(values, coords, name=kind, attrs={"units": "mm"})
+    return variables_of(data, None, kind, spec, crs, file.origin)
+
+
+READER = Reader(lambda path, head: head[1:6] == b"NUMPY", file_by_file(_open), lambda file: {})
+"""
+
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_bytes())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_no_import_runs_backward():
+    folders = {path.parent.name for path in ROOT.glob("drought_grid/*/__init__.py")}
+    assert folders == set(LAYERS)
+    for rank, layer in enumerate(LAYERS):
+        for path in (ROOT / "drought_grid" / layer).rglob("*.py"):
+            for name in imports_of(path):
+                package, _, module = name.partition(".")
+                assert package != "drought_grid" or module.split(".")[0] in LAYERS[: rank + 1], path
+                assert layer != "kernels" or package not in ("xarray", "dask"), path
+                assert "ThreadPoolExecutor" not in name, path
+
+
+def test_a_product_and_a_reader_are_one_module_each(tmp_path):
+    package = shutil.copytree(ROOT / "drought_grid", tmp_path / "drought_grid")
+    (package / "products/wet_months.py").write_text(TOY_PRODUCT)
+    (package / "inputs/formats/npy.py").write_text(TOY_READER)
+    rain = climate().precipitation.values
+    np.save(tmp_path / "rain.npy", rain)
+    output = {"formats": ["netcdf", "geotiff"], "report": True}
+    products, inputs = {"wet_months": {"above": 70}}, {"precipitation": "rain.npy"}
+    write_config(tmp_path, products, inputs=inputs, output=output)
+    script = (
+        "import drought_grid as dg; from drought_grid.config.models import schema;"
+        "dg.run('config.yaml'); assert 'How many months are wet' in str(schema());"
+        "dg.wet_months(dg.read('rain.npy', 'precipitation'), 70).to_netcdf('called.nc')"
+    )
+    settings = os.environ | {"PYTHONPATH": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=settings, check=True)
+    expected = (rain > 70).sum(axis=0)
+    for name in ("out/wet_months.nc", "called.nc"):
+        np.testing.assert_array_equal(xr.load_dataset(tmp_path / name).wet_months, expected)
+    with rasterio.open(tmp_path / "out/geotiff/wet_months/wet_months.tif") as raster:
+        np.testing.assert_array_equal(raster.read(1)[::-1], expected)
+    assert "Wet months" in (tmp_path / "out/report.html").read_text("utf-8")
