@@ -73,11 +73,14 @@ def fits_to_keep(plan: Plan, folder: Folder, products: list[str]) -> xr.Dataset 
     or options, the file is kept as a backup instead.
     """
     path, made = folder.path / "calibration.nc", folder.intact(CALIBRATION)
-    if plan.calibration is None or not made:
+    if plan.calibration is None or CALIBRATION not in folder.owners:
         return None
     remade = {fit for name in products for fit in plan.dry_runs[name].analysis.calibration.fitted}
-    with reading(open_result(path)) as earlier:
-        kept = earlier[[name for name in earlier.data_vars if name not in remade]]
+    try:
+        with reading(open_result(path)) as earlier:
+            kept = earlier[[name for name in earlier.data_vars if name not in remade]]
+    except (OSError, ValueError):  # then it is not as a run wrote it, and is backed up for that
+        return None
     dropped = [str(name) for name in kept.data_vars if name not in plan.calibration]
     inputs, settings = input_fingerprints(plan), settings_of(plan.calibration)
     same = "inputs" in made and all(inputs.get(k, own) == own for k, own in made["inputs"].items())
