@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import Annotated, Any, Self, get_args
 
+import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 from drought_grid.core.errors import ConfigError
@@ -45,6 +46,8 @@ class Options(BaseModel):
 
 def _plain(value: Any) -> Any:
     value = getattr(value, "values", value) if hasattr(value, "dims") else value
+    if isinstance(value, np.ndarray | np.datetime64) and value.dtype.kind == "M":
+        value = value.astype("datetime64[D]")  # nanoseconds would become plain numbers
     return value.tolist() if hasattr(value, "tolist") else value
 
 

@@ -1,9 +1,9 @@
-"""Regular monthly and daily time axes, in any CF calendar and any century.
+"""Monthly and daily time axes, in any CF calendar and any century.
 
 Months are counted from January of year 0, and days from 1 January of year 0.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, Self
 
@@ -89,29 +89,40 @@ class Timeline:
     calendar: str
     first: int
     size: int
+    # Of each step from the first, where some are skipped. An input's never are, but a result's may.
+    offsets: tuple[int, ...] = field(default=(), repr=False)
 
     @classmethod
     def of(cls, cube: xr.DataArray | xr.Dataset) -> Self:
-        """The axis of a cube that the input layer has already made regular."""
-        days, calendar = days_of(cube["time"].values[:1])
-        step = cube["time"].attrs.get("step", "monthly")
-        first = days[0] if step == "daily" else month_of_day(days[0], calendar)
-        return cls(step, calendar, int(first), cube.sizes["time"])
+        """The axis of a result, or of a cube from the input layer."""
+        stamps, step = cube["time"].values, cube["time"].attrs.get("step", "monthly")
+
+        def counted(some: Array) -> tuple[list[int], str]:
+            days, calendar = days_of(some)
+            counts = days if step == "daily" else month_of_day(days, calendar)
+            return counts.astype(np.int64).tolist(), calendar
+
+        (first, last), calendar = counted(stamps[[0, -1]])
+        skipping = counted(stamps)[0] if last - first + 1 != stamps.size else []
+        return cls(step, calendar, first, stamps.size, tuple(own - first for own in skipping))
 
     @property
     def last(self) -> int:
-        return self.first + self.size - 1
+        return self.first + (self.offsets[-1] if self.offsets else self.size - 1)
+
+    @property
+    def _counts(self) -> Array:
+        return self.first + (np.array(self.offsets) if self.offsets else np.arange(self.size))
 
     @cached_property
     def months(self) -> Array:
-        counts = self.first + np.arange(self.size)
+        counts = self._counts
         return counts if self.step == "monthly" else month_of_day(counts, self.calendar)
 
     @cached_property
     def days(self) -> Array:
         """The day on which each step begins."""
-        counts = self.first + np.arange(self.size)
-        return counts if self.step == "daily" else first_day(counts, self.calendar)
+        return self._counts if self.step == "daily" else first_day(self._counts, self.calendar)
 
     @property
     def year(self) -> Array:
@@ -138,7 +149,9 @@ class Timeline:
         return self.calendar == "standard" and self.year[0] > 1677 and self.year[-1] < 2262
 
     def cut(self, start: int, stop: int) -> Self:
-        return replace(self, first=self.first + start, size=stop - start)
+        kept = self.offsets[start:stop]
+        first, offsets = self.first + (kept[0] if kept else start), (own - kept[0] for own in kept)
+        return replace(self, first=first, size=stop - start, offsets=tuple(offsets))
 
     def between_months(self, first: int, last: int) -> slice:
         start, stop = np.searchsorted(self.months, [first, last + 1])

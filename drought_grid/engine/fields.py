@@ -9,6 +9,7 @@ import xarray as xr
 
 from drought_grid.core import status
 from drought_grid.core.arrays import Array
+from drought_grid.core.classes import IndexKind
 from drought_grid.core.timeline import Timeline
 from drought_grid.engine.ufunc import Variables
 
@@ -43,8 +44,9 @@ STATUS_ATTRS = {
 # What is known when a fit is made, and so is saved with it.
 FIT_BITS = sum(status.BITS.values()) & ~(status.NO_DATA | status.HAS_GAPS)
 
-# Odds in the IPCC's classes, of something wanted or feared; p-values; and more as better.
-Colours = Literal["good_odds", "bad_odds", "p_value", "blues"]
+# Odds in the IPCC's classes, of something wanted or feared; p-values; more as better; and the
+# classes of a kind of index, for values of one that are not a monthly series.
+Colours = Literal["good_odds", "bad_odds", "p_value", "blues"] | IndexKind
 
 
 class Field(NamedTuple):

@@ -58,6 +58,7 @@ class Product(NamedTuple):
     warnings: Callable[[xr.Dataset], Iterable[str]] | None = None  # of the `sums`
     tables: Callable[[xr.Dataset], dict[str, pd.DataFrame]] | None = None
     event_list: Callable[[Analysis, Mapping[Hashable, Array]], pd.DataFrame] | None = None
+    seconds_per_cell: Callable[[Analysis], float] | None = None  # roughly, where that can be much
     may_be_empty: bool = False  # no value anywhere is an answer, and no fault
     starter: Mapping[str, Any] | None = None  # the options with which `init` switches it on
 

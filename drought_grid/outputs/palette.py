@@ -99,8 +99,8 @@ def scale_of(variable: xr.DataArray, values: Array) -> Scale:
     """The classes of a result's variable. Its `values` set them where no custom does."""
     attrs, scheme = variable.attrs, variable.attrs.get("colours")
     values = np.asarray(values[np.isfinite(values)])
-    if attrs.get("index_kind") in CLASSES:
-        return _index_scale(attrs["index_kind"])
+    if (kind := attrs.get("index_kind", scheme)) in CLASSES:
+        return _index_scale(kind)
     if "flag_masks" in attrs:
         codes = [int(code) for code in np.union1d(values, [0, status.NO_DATA])]
         labels = [", ".join(flag_names(code)) or "no flag" for code in codes]

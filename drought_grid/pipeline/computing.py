@@ -130,7 +130,8 @@ def compute(
             .assign_coords(MONTHS)
             .assign_attrs(settings_of(earlier_fits) | fits.attrs)
         )
-    shape = tile_shape(inputs.space, plan.bytes_per_cell(products), memory, scheduler.workers)
+    size, seconds = plan.bytes_per_cell(products), plan.seconds_per_cell(products)
+    shape = tile_shape(inputs.space, size, memory, scheduler.workers, seconds)
     computed, tiles = _stores(plan, products, fits, folder, shape), tiles_of(inputs.space, shape)
     staging, share = folder.scratch / "staged", memory // scheduler.workers
     job = Job(

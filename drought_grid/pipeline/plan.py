@@ -153,6 +153,12 @@ class Plan:
         )
         return MEMORY_MARGIN * (sum(made.values()) + read // math.prod(self.inputs.space.values()))
 
+    def seconds_per_cell(self, products: list[str]) -> float:
+        """Of those products that are slow enough to declare it."""
+        costs = {name: cost for name in products if (cost := product(name).seconds_per_cell)}
+        members = self.inputs.weather.frame.size / math.prod(self.inputs.space.values())
+        return members * sum(cost(self.dry_runs[name].analysis) for name, cost in costs.items())
+
     def layout(
         self, result: xr.Dataset, shape: dict[Hashable, int], precise: bool = False
     ) -> Layout:

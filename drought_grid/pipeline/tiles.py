@@ -31,14 +31,17 @@ CALIBRATION = "calibration"
 # The upper limit keeps progress and Ctrl-C prompt; the lower one repays a tile's overhead.
 MOST_CELLS, LEAST_CELLS = 4096, 128
 TILES_PER_WORKER = 2
+MOST_SECONDS = 3.0  # for a tile, by what its products declare
 
 
 def tile_shape(
-    space: Mapping[Hashable, int], bytes_per_cell: int, memory: int, workers: int
-) -> dict[Hashable, int]:
+    space: Mapping[Hashable, int], bytes_per_cell: int, memory: int, workers: int,
+    seconds_per_cell: float = 0.0,
+) -> dict[Hashable, int]:  # fmt: skip
     """Whole rows where they fit the budget, and else even parts of a row."""
     shared = max(math.prod(space.values()) // (TILES_PER_WORKER * workers), LEAST_CELLS)
-    cells = max(min(MOST_CELLS, shared, memory // (workers + 1) // bytes_per_cell), 1)
+    prompt = int(MOST_SECONDS / max(seconds_per_cell, MOST_SECONDS / MOST_CELLS))
+    cells = max(min(prompt, shared, memory // (workers + 1) // bytes_per_cell), 1)
     shape = {}
     for dim, size in reversed(list(space.items())):
         pieces = -(-size // max(cells, 1))

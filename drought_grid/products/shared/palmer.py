@@ -141,6 +141,12 @@ def _soil(analysis: Analysis) -> xr.Variable:
     return analysis.weather.maps.get("awc", xr.Variable((), DEFAULT_AWC))
 
 
+def carries_on(analysis: Analysis, timeline: Timeline) -> bool:
+    """Whether the record starts from the soil and spells with which a saved calibration ends."""
+    saved = analysis.calibration.baseline.saved
+    return saved is not None and saved.attrs.get("record_end") == month_label(timeline.first - 1)
+
+
 def _saved_inputs(
     analysis: Analysis, product: str, timeline: Timeline
 ) -> tuple[Variables, xr.Variable]:
@@ -151,7 +157,7 @@ def _saved_inputs(
     assert analysis.calibration.baseline.saved is not None
     record = analysis.calibration.baseline.saved.attrs
     tables = ["climate", "factors"]
-    if record.get("record_end") == month_label(timeline.first - 1):
+    if carries_on(analysis, timeline):
         tables.append("state")
         notices.note(f"{product}: soil and spells carry on from the saved {record['record_end']}")
     elif record.get("record_start") != month_label(timeline.first):
