@@ -25,6 +25,7 @@ if TYPE_CHECKING:  # for editors alone
     from drought_grid.products.pdsi import pdsi as pdsi
     from drought_grid.products.pet import pet as pet
     from drought_grid.products.recovery import recovery as recovery
+    from drought_grid.products.scenarios import scenarios as scenarios
     from drought_grid.products.scpdsi import scpdsi as scpdsi
     from drought_grid.products.shortage_periods import shortage_periods as shortage_periods
     from drought_grid.products.spei import spei as spei

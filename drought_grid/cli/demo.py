@@ -44,7 +44,8 @@ MONTHLY_PRODUCTS = """\
   climatology:
   events:
   frequency: {index: spi_3, durations: [1, 3, 6]}
-  markov:"""
+  markov:
+  scenarios:"""
 DAILY_PRODUCTS = """\
   spi: {scales: [3]}
   shortage_periods:

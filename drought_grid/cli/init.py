@@ -16,6 +16,7 @@ from drought_grid.core.quantities import QUANTITIES, SERIES
 from drought_grid.core.status import MIN_SAMPLE
 from drought_grid.core.text import listing
 from drought_grid.core.timeline import Timeline
+from drought_grid.engine.indices import takes_any_index
 from drought_grid.engine.product import all_products, product, requirements
 from drought_grid.inputs import names
 from drought_grid.inputs.files import CELL_TABLE, Unpacker, expand
@@ -117,7 +118,7 @@ def _product_lines(cubes: dict[str, xr.DataArray | None]) -> Iterator[str]:
     long_enough, offers = months >= 12 * MIN_SAMPLE, {}
     for name, declared in all_products().items():
         options = dict(declared.starter or {})
-        if "index" in declared.options.model_fields and "index" in cubes:
+        if "index" in cubes and takes_any_index(declared.options):
             options["index"] = "input"
         needs = requirements(name, {name: declared.options.checked(**options)}, cubes).inputs
         series = [(kind, step) for kind, step in needs if kind in SERIES]

@@ -30,7 +30,7 @@ def _providers() -> dict[str, str]:
     return {index: name for name, own in all_products().items() for index in own.indices}
 
 
-def _index_names(value: Any) -> str | list[str]:
+def index_names(value: Any) -> str | list[str]:
     names = [
         re.sub(r"^(spe?i)[-_ ]?0*(?=\d)", r"\1_", str(n).strip().lower()) for n in as_list(value)
     ]
@@ -45,8 +45,14 @@ def _index_names(value: Any) -> str | list[str]:
 
 
 IndexNames = Annotated[
-    str | list[str], PlainValidator(_index_names, json_schema_input_type=str | list[str])
+    str | list[str], PlainValidator(index_names, json_schema_input_type=str | list[str])
 ]
+
+
+def takes_any_index(options: type[Options]) -> bool:
+    """Whether a product's `index` may be a ready-made one."""
+    field = options.model_fields.get("index")
+    return field is not None and field.annotation == str | list[str]
 
 
 class Index(NamedTuple):

@@ -38,14 +38,17 @@ Scales = Annotated[list[int], Listed, _within(1, LONGEST_SCALE, " months")]
 Horizons = Annotated[list[int], Listed, _within(1, 24, " months")]
 StartIndices = Annotated[list[float], Listed, _within(-20, 0, "")]
 ReturnPeriods = Annotated[list[float], Listed, _within(1, 10_000, " years", above=True)]
+Shares = Annotated[list[float], Listed, _within(0, 1, "")]
+Percents = Annotated[list[float], Listed, _within(0, 1000, " percent")]
 RankedPeriods = Annotated[list[float], Listed, _within(0, 10_000, " years", above=True)]
 
 DEFAULT_GOALS = {"end": -0.5, "ameliorate": -2.0}
 
 
-def _goals(value: Any) -> Any:
-    if not isinstance(value, dict) and all(str(name) in DEFAULT_GOALS for name in as_list(value)):
-        value = {name: DEFAULT_GOALS[name] for name in as_list(value)}
+def goals_named(value: Any, usual: dict[str, float] = DEFAULT_GOALS) -> Any:
+    """Names and values, or some names of the `usual` goals."""
+    if not isinstance(value, dict) and all(str(name) in usual for name in as_list(value)):
+        value = {name: usual[name] for name in as_list(value)}
     if not isinstance(value, dict) or not value:
         raise ValueError(f"found {value!r}. Write names and values, as in {{end: -0.5}}")
     for name in value:
@@ -54,7 +57,17 @@ def _goals(value: Any) -> Any:
     return {str(name): goal for name, goal in value.items()}
 
 
-Goals = Annotated[dict[str, Annotated[float, Field(ge=-20, le=10)]], BeforeValidator(_goals)]
+Goals = Annotated[
+    dict[str, Annotated[float, Field(ge=-20, le=10)]], BeforeValidator(lambda own: goals_named(own))
+]
+
+
+def month_named(value: Any, of_year: int | None = None) -> str:
+    """As `1961-01`, from such a text or a date. A year alone means its month `of_year`, if any."""
+    match = re.fullmatch(r"(\d{4})(?:[-/](\d\d?)(?:[-/]\d\d?.*)?)?", str(value).strip())
+    if not match or not 1 <= (month := int(match[2] or of_year or 0)) <= 12:
+        raise ValueError(f"found {value!r}. Write a year and a month, as in 1961-01")
+    return f"{match[1]}-{month:02d}"
 
 
 def _none_if_off(value: Any) -> Any:

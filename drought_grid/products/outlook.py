@@ -1,6 +1,5 @@
 """What it takes to end or ameliorate the drought that each cell is really in."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
@@ -14,18 +13,13 @@ from drought_grid.core.timeline import Timeline
 from drought_grid.engine.analysis import Analysis
 from drought_grid.engine.baseline import Calibration
 from drought_grid.engine.calls import Data
-from drought_grid.engine.option_types import DEFAULT_GOALS
+from drought_grid.engine.option_types import DEFAULT_GOALS, month_named
 from drought_grid.engine.product import Product, Question, Result
 from drought_grid.products.shared import rain_needed
 
 
 def _month(value: Any) -> str | None:
-    if value is None:
-        return None
-    match = re.fullmatch(r"(\d{4})(?:[-/](\d\d?)(?:[-/]\d\d?.*)?)?", str(value).strip())
-    if not match or not 1 <= int(match[2] or 1) <= 12:
-        raise ValueError(f"found {value!r}. Write a year and a month, as in 1961-01")
-    return f"{match[1]}-{int(match[2] or 1):02d}"
+    return None if value is None else month_named(value, of_year=1)
 
 
 class OutlookOptions(rain_needed.NeedOptions):
