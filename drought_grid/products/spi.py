@@ -187,9 +187,9 @@ def standardized(
     analysis: Analysis, family: str, scale: int, amount: xr.Variable, standard: Standard,
     long_name: str, **attrs: Any,
 ) -> Variables:  # fmt: skip
-    """The index, its status and its fit. It names its baseline, to be turned back into mm."""
+    """The index, its status and its fit. It names its baseline and options, to be made again."""
     rain, settings = analysis.weather.cube("precipitation"), analysis.calibration.settings
-    attrs |= {k: settings[k] for k in ("calibration_years", "calibration_source") if k in settings}
+    attrs |= {k: own for k, own in settings.items() if k.startswith(("calibration_", f"{family}_"))}
     field = Field("time", "1", f"{scale}-month {long_name}", {"index_kind": "standardized"} | attrs)
     results = analysis.map(
         _index,
