@@ -1,3 +1,22 @@
 """Uses of Numba's private names, apart from `compat` so that only the kernels import Numba."""
 
+from typing import Any
+
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
+
 NO_ARRAYS_MADE = {"_nrt": False}  # leaves out the counting of references
+
+
+class _QuickCache(FunctionCache):  # type: ignore[misc]
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Load machine code without first loading the compiler, which takes half a second."""
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
+
+
+def load_quickly(kernel: Any) -> None:
+    """Speed up the first call of a cached kernel. Without the compiler it is a plain function."""
+    if hasattr(kernel, "_cache") and hasattr(FunctionCache, "_load_overload"):
+        kernel._cache = _QuickCache(kernel.py_func)

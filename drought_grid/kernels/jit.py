@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
-from drought_grid.core.compat_numba import NO_ARRAYS_MADE
+from drought_grid.core.compat_numba import NO_ARRAYS_MADE, load_quickly
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -15,9 +15,11 @@ def jit(function: F, **options: Any) -> F:
     """Compile a kernel on its first call."""
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        return cast(F, numba.njit(cache=True, **options)(function))
+        kernel = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the package folder nor the user's cache is writable
         return cast(F, numba.njit(**options)(function))
+    load_quickly(kernel)
+    return cast(F, kernel)
 
 
 def loop(function: F) -> F:
@@ -28,4 +30,4 @@ def loop(function: F) -> F:
 def inlined(function: F) -> F:
     """A step that is compiled into each kernel that calls it, and is plain Python elsewhere."""
     options = {"error_model": "numpy", "forceinline": True, "no_cfunc_wrapper": True}
-    return cast(F, register_jitable(no_rewrites=True, **options)(function))
+    return cast(F, register_jitable(**options)(function))

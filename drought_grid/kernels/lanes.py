@@ -7,6 +7,7 @@ registers, which LLVM does not manage by itself for such loops. Every lane follo
 arithmetic, so a cell's result does not depend on its lane or on its neighbours.
 """
 
+import functools
 import math
 import operator
 from collections.abc import Callable
@@ -21,7 +22,6 @@ from numba.core.typing import signature
 from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
 
 from drought_grid.core.arrays import Array
-from drought_grid.kernels.jit import inlined
 
 LANES = 8
 Lanes: TypeAlias = Any  # a value for each cell of a group, or a plain number
@@ -34,11 +34,18 @@ def empty(*shape: int) -> Array:
     return space[-space.ctypes.data // 8 % 8 :][:size].reshape(*shape, LANES)
 
 
+def groups(cells: int) -> int:
+    """How many groups hold these cells."""
+    return -(-cells // LANES)
+
+
 def grouped(values: Array) -> Array:
     """(cell, ...) as (group, ..., LANES). The last cell fills any lanes that are left over."""
-    cells = np.arange(-(-len(values) // LANES) * LANES).reshape(-1, LANES)
-    last = (0, *range(2, values.ndim + 1), 1)
-    return values.take(cells, axis=0, mode="clip").transpose(last).astype(float, order="C")
+    count, rest = groups(len(values)), values.shape[1:]
+    padded = np.empty((count * LANES, *rest))
+    padded[: len(values)], padded[len(values) :] = values, values[-1:]
+    by_group = padded.reshape(count, LANES, *rest)
+    return np.ascontiguousarray(by_group.transpose(0, *range(2, by_group.ndim), 1))
 
 
 def ungrouped(values: Array, cells: int) -> Array:
@@ -47,13 +54,14 @@ def ungrouped(values: Array, cells: int) -> Array:
     return by_cell.reshape(len(values) * LANES, *values.shape[1:-1])[:cells]
 
 
-@inlined
-def read(values: Array, group: int, out: Array) -> None:
-    """Copy a group's cells from (cell, time) to (time, lane), as `grouped` would."""
-    for lane in range(LANES):
-        cell = group * LANES + lane if group * LANES + lane < len(values) else -1
-        for t in range(values.shape[1]):
-            out[t, lane] = values[cell, t]
+def read(values: Array, group: int, step: int) -> Lanes:
+    """A group's row at one step of a (cell, time) array, as `grouped` would give it."""
+    return values[np.minimum(group * LANES + np.arange(LANES), len(values) - 1), step]
+
+
+def write(values: Array, group: int, step: int, row: Lanes) -> None:
+    """Put a group's row into a (cell, time) array."""
+    values[np.minimum(group * LANES + np.arange(LANES), len(values) - 1), step] = row
 
 
 def rows(values: Array) -> Any:
@@ -88,6 +96,21 @@ def anywhere(condition: Lanes) -> bool:
     return bool(np.any(condition))
 
 
+def polynomial(x: Lanes, coefficients: tuple[Lanes, ...]) -> Lanes:
+    """c₀ + c₁·x + c₂·x² + …. Compiled, it multiplies and adds in one step if the processor can."""
+    return functools.reduce(lambda total, term: total * x + term, reversed(coefficients))
+
+
+def binary_exponent(x: Lanes) -> Lanes:
+    """⌊log₂ x⌋ of a positive number."""
+    return np.frexp(x)[1] - 1.0
+
+
+def two_to(power: Lanes) -> Lanes:
+    """2 to a whole power within ±1022."""
+    return np.exp2(power)
+
+
 # What follows is the same for Numba: two types, and the LLVM instruction of each operation.
 
 
@@ -97,6 +120,7 @@ class _Row(types.Type):  # type: ignore[misc]
 
 
 _NUMBERS, _CONDITIONS = _Row("lanes"), _Row("lane_conditions")
+_PLACE = (types.intp, types.intp)  # a group and a step
 
 
 @register_model(_Row)
@@ -109,7 +133,7 @@ class _RowModel(models.PrimitiveModel):  # type: ignore[misc]
 @lower_cast(types.Number, _Row)
 def _in_every_lane(context: Any, builder: Any, kind: Any, row: Any, number: Any) -> Any:
     blank = context.get_constant_undef(row)
-    first = ir.Constant(ir.VectorType(ir.IntType(32), LANES), None)
+    first = _whole(32)(0)
     number = context.cast(builder, number, kind, types.float64)
     return builder.shuffle_vector(
         builder.insert_element(blank, number, ir.IntType(32)(0)), blank, first
@@ -133,9 +157,10 @@ def _define(function: Any, emit: Callable[..., Any], result: Any, *kinds: Any) -
 
 
 def _intrinsic(name: str) -> Callable[..., Any]:
-    def emit(builder: Any, row: Any) -> Any:
-        kind, full_name = ir.FunctionType(row.type, [row.type]), f"llvm.{name}.v{LANES}f64"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, full_name), [row])
+    def emit(builder: Any, *values: Any) -> Any:
+        kind = ir.FunctionType(values[0].type, [value.type for value in values])
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64")
+        return builder.call(function, values)
 
     return emit
 
@@ -159,6 +184,21 @@ def _any(builder: Any, condition: Any) -> Any:
     return builder.icmp_unsigned("!=", builder.bitcast(condition, bits), bits(0))
 
 
+def _whole(bits: int) -> Any:
+    return ir.VectorType(ir.IntType(bits), LANES)
+
+
+def _binary_exponent(builder: Any, x: Any) -> Any:
+    biased = builder.trunc(builder.lshr(builder.bitcast(x, _whole(64)), _whole(64)(52)), _whole(32))
+    return builder.sitofp(builder.sub(biased, _whole(32)(1023)), x.type)
+
+
+def _two_to(builder: Any, power: Any) -> Any:
+    biased = builder.add(builder.fptosi(power, _whole(32)), _whole(32)(1023))
+    bits = builder.shl(builder.zext(biased, _whole(64)), _whole(64)(52))
+    return builder.bitcast(bits, power.type)
+
+
 def _define_all() -> None:
     build, two = ir.IRBuilder, (_NUMBERS, _NUMBERS)
     arithmetic = {"add": build.fadd, "sub": build.fsub, "mul": build.fmul, "truediv": build.fdiv}
@@ -171,8 +211,11 @@ def _define_all() -> None:
     _define(operator.and_, build.and_, _CONDITIONS, _CONDITIONS, _CONDITIONS)
     _define(operator.or_, build.or_, _CONDITIONS, _CONDITIONS, _CONDITIONS)
     _define(operator.neg, build.fneg, _NUMBERS, _NUMBERS)
-    for function, name in ((abs, "fabs"), (np.sqrt, "sqrt"), (np.log10, "log10")):
-        _define(function, _intrinsic(name), _NUMBERS, _NUMBERS)
+    for function in (np.sqrt, np.log10, np.rint):
+        _define(function, _intrinsic(function.__name__), _NUMBERS, _NUMBERS)
+    _define(abs, _intrinsic("fabs"), _NUMBERS, _NUMBERS)
+    _define(binary_exponent, _binary_exponent, _NUMBERS, _NUMBERS)
+    _define(two_to, _two_to, _NUMBERS, _NUMBERS)
     _define(np.isnan, lambda b, row: b.fcmp_unordered("!=", row, row), _CONDITIONS, _NUMBERS)
     _define(anywhere, _any, types.boolean, _CONDITIONS)
     _define(where, build.select, _NUMBERS, _CONDITIONS, *two)
@@ -187,6 +230,17 @@ _define_all()
 
 type_callable(every)(lambda _: lambda number: signature(_NUMBERS, _NUMBERS))
 lower_builtin(every, _NUMBERS)(lambda _, __, ___, values: values[0])
+
+
+@type_callable(polynomial)
+def _type_polynomial(_: Any) -> Any:
+    return lambda x, terms: signature(_NUMBERS, _NUMBERS, types.UniTuple(_NUMBERS, len(terms)))
+
+
+@lower_builtin(polynomial, _Row, types.UniTuple)
+def _polynomial(_: Any, builder: Any, __: Any, values: Any) -> Any:
+    step, terms = _intrinsic("fmuladd"), reversed(cgutils.unpack_tuple(builder, values[1]))
+    return functools.reduce(lambda total, term: step(builder, total, values[0], term), terms)
 
 
 @type_callable(rows)
@@ -208,3 +262,39 @@ def _rows(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
         view, data=data, shape=shape, strides=strides, itemsize=8 * LANES, meminfo=None
     )
     return view._getvalue()
+
+
+def _addresses(context: Any, builder: Any, kind: Any, values: Any, group: Any, step: Any) -> Any:
+    array, whole = context.make_array(kind)(context, builder, values), group.type
+    last = builder.sub(builder.extract_value(array.shape, 0), whole(1))
+    for lane in range(LANES):
+        cell = builder.add(builder.mul(group, whole(LANES)), whole(lane))
+        cell = builder.select(builder.icmp_signed("<", cell, last), cell, last)
+        yield (
+            ir.IntType(32)(lane),
+            cgutils.get_item_pointer(context, builder, kind, array, [cell, step]),
+        )
+
+
+type_callable(read)(lambda _: lambda values, g, t: signature(_NUMBERS, values, *_PLACE))
+type_callable(write)(
+    lambda _: lambda values, g, t, row: signature(types.none, values, *_PLACE, row)
+)
+
+
+@lower_builtin(read, types.Array, *_PLACE)
+def _read(context: Any, builder: Any, call: Any, values: Any) -> Any:
+    row, kind = context.get_constant_undef(_NUMBERS), call.args[0]
+    for lane, address in _addresses(context, builder, kind, *values):
+        number = context.cast(builder, builder.load(address), kind.dtype, types.float64)
+        row = builder.insert_element(row, number, lane)
+    return row
+
+
+@lower_builtin(write, types.Array, *_PLACE, _Row)
+def _write(context: Any, builder: Any, call: Any, values: Any) -> Any:
+    kind = call.args[0]
+    for lane, address in _addresses(context, builder, kind, *values[:3]):
+        number = builder.extract_element(values[3], lane)
+        builder.store(context.cast(builder, number, types.float64, kind.dtype), address)
+    return context.get_dummy_value()

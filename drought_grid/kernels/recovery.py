@@ -5,35 +5,89 @@ import math
 import numpy as np
 
 from drought_grid.core.arrays import Array
-from drought_grid.kernels.jit import jit
-from drought_grid.kernels.water_balance import NORMAL_PET, NORMAL_RAIN, WEIGHT, cafec, soil_after
+from drought_grid.kernels import lanes
+from drought_grid.kernels.jit import inlined, jit, loop
+from drought_grid.kernels.lanes import every, rows, where
+from drought_grid.kernels.water_balance import (
+    MM_PER_INCH,
+    NORMAL_PET,
+    NORMAL_RAIN,
+    WEIGHT,
+    cafec,
+    run_balance,
+    soil_after,
+)
 
 LANDING = 1e-6
 MOST_RAIN = 1e5
 
 
-@jit
-def fit_cafec_line(
-    expected: Array, phdi: Array, first_month: int, start: int, stop: int, lag: int
-) -> Array:
-    """Intercept and slope of P̂ on the PHDI `lag` months earlier, as (cell, 2, month of P̂)."""
-    line = np.full((expected.shape[0], 2, 12), np.nan)
-    for c in range(expected.shape[0]):
-        for offset in range(12):
-            n, sx, sy, sxx, sxy = 0, 0.0, 0.0, 0.0, 0.0
-            for t in range(start + offset, stop, 12):
-                if t >= lag and not math.isnan(phdi[c, t - lag] + expected[c, t]):
-                    x, y = phdi[c, t - lag], expected[c, t]
-                    n, sx, sy, sxx, sxy = n + 1, sx + x, sy + y, sxx + x * x, sxy + x * y
-            if n >= 3:
+@loop
+def _regress(
+    expected: Array, phdi: Array, first_month: int, start: int, stop: int, work: Array, lines: Array
+) -> None:
+    for g in range(len(lines)):
+        xs, ys = rows(work), rows(expected)[g]
+        for t in range(stop):
+            xs[t] = lanes.read(phdi, g, t)
+        for lag in range(1, lines.shape[1] + 1):
+            begin = start if start > lag else lag
+            for first in range(begin, begin + 12):
+                n = sx = sy = sxx = sxy = every(0.0)
+                for t in range(first, stop, 12):
+                    gap = np.isnan(xs[t - lag] + ys[t])
+                    x, y = where(gap, 0.0, xs[t - lag]), where(gap, 0.0, ys[t])
+                    n, sx, sy = n + where(gap, 0.0, 1.0), sx + x, sy + y
+                    sxx, sxy = sxx + x * x, sxy + x * y
                 spread = sxx - sx * sx / n
-                slope = (sxy - sx * sy / n) / spread if spread > 1e-9 else 0.0
-                month = (first_month + start + offset) % 12
-                line[c, 0, month], line[c, 1, month] = (sy - slope * sx) / n, slope
-    return line
+                slope = where(spread > 1e-9, (sxy - sx * sy / n) / spread, 0.0)
+                slope = where(n >= 3, slope, np.nan)
+                line, month = rows(lines)[g, lag - 1], (first_month + first) % 12
+                line[0, month], line[1, month] = (sy - slope * sx) / n, slope
 
 
-@jit
+@np.errstate(all="ignore")
+def fit_cafec_lines(
+    phdi: Array,
+    lags: int,
+    first_month: int,
+    window: slice,
+    rain: Array,
+    pet: Array,
+    awc: Array,
+    climate: Array,
+    start: Array,
+) -> Array:
+    """P̂ on the PHDI of 1 to `lags` months earlier, from inputs in mm and the soil's `start`.
+
+    Returns (cell, lag − 1, intercept or slope, month of P̂).
+    """
+    soil = lanes.grouped(np.column_stack([start, awc / MM_PER_INCH]))
+    work = lanes.empty(1, 4, phdi.shape[1])
+    expected = run_balance(
+        rain, pet, MM_PER_INCH, first_month, None, soil, lanes.grouped(climate), work
+    )[0]
+    lines = lanes.empty(len(soil), lags, 2, 12)
+    _regress(expected, phdi, first_month, window.start, window.stop, work[0, 0], lines)
+    return lanes.ungrouped(lines, len(phdi))
+
+
+@loop
+def _add_months(
+    index: Array, month: Array, horizon: int, climate: Array, lines: Array, need: Array
+) -> None:
+    """Turn the steady, unscaled Z in `need` into the total that gives it."""
+    for c in range(index.shape[0]):
+        for i in range(index.shape[1]):
+            z, total, m = need[c, i], 0.0, month[i]
+            if not math.isnan(z):
+                for j in range(horizon):
+                    expected = lines[c, j, 0, m] + lines[c, j, 1, m] * index[c, i]
+                    amount = z / climate[c, WEIGHT, m] + expected
+                    total, m = total + (0.0 if amount < 0 else amount), (0 if m == 11 else m + 1)
+                need[c, i] = total
+
+
 def regression_need(
     index: Array,
     month: Array,
@@ -47,28 +101,17 @@ def regression_need(
 
     `lines` is (cell, lag − 1, 2, calendar month).
     """
-    need = np.full(index.shape, np.nan)
-    for c in range(index.shape[0]):
-        q = 1 / (factors[c, 0] + factors[c, 1])
-        p = factors[c, 1] * q
-        remaining = p**horizon
-        gain = q * (1 - remaining) / (1 - p)
-        for i in range(index.shape[1]):
-            if math.isnan(index[c, i] + q):
-                continue
-            steady = (goal - remaining * index[c, i]) / gain
-            unscaled = steady / (factors[c, 4] if steady < 0 else factors[c, 5])
-            total = 0.0
-            for j in range(horizon):
-                m = (month[i] + j) % 12
-                amount = unscaled / climate[c, WEIGHT, m]
-                amount += lines[c, j, 0, m] + lines[c, j, 1, m] * index[c, i]
-                total += 0.0 if amount < 0 else amount
-            need[c, i] = total
-    return need
+    dry_m, dry_b, _, _, dry_factor, wet_factor = factors.T[:, :, None]
+    q = 1 / (dry_m + dry_b)
+    p = dry_b * q
+    remaining = p**horizon
+    need = (goal - remaining * index) / (q * (1 - remaining) / (1 - p))
+    need /= np.where(need < 0, dry_factor, wet_factor)
+    _add_months(index, month % 12, horizon, climate, lines, need)
+    return np.asarray(need)
 
 
-@jit
+@inlined
 def _index_after(
     total: float,
     shares: Array,
@@ -90,7 +133,7 @@ def _index_after(
     return index
 
 
-@jit
+@inlined
 def _solve(
     goal: float,
     normal: float,

@@ -34,7 +34,7 @@ def _run_passes(
 
     The ledger keeps the factors and the miss of the last pass, or of the best if they are damped.
     """
-    track, index, width = rows(tracks), rows(work), z.shape[2]
+    track, index = rows(tracks), rows(work)
     for g in range(len(z)):
         anomaly, own = rows(z)[g], rows(ledger)[g]
         lines = own[0], own[1], own[2], own[3]
@@ -59,8 +59,7 @@ def _run_passes(
                 break
         if len(series):
             own[6], own[7], own[8], own[9], own[10] = last
-            cells = series[g * width : (g + 1) * width]
-            write_indices(anomaly, own[SCALING], own[SCALING + 1], tracks, cells)
+            write_indices(anomaly, own[SCALING], own[SCALING + 1], track, g, series)
 
 
 def _scratch(z: Array, ledger: Array) -> tuple[Array, Array, Array]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from drought_grid.core.arrays import Array
 from drought_grid.kernels.jit import inlined
-from drought_grid.kernels.lanes import Lanes, anywhere, every, larger, rows, smaller, where
+from drought_grid.kernels.lanes import Lanes, anywhere, every, larger, smaller, where, write
 
 TOLERANCE = 1e-5
 # The monthly tracks: X1, X2, X3, Pe and the settled index.
@@ -62,15 +62,13 @@ def run_spells(
     x1, x2, x3, v, ended = state
     for t in range(len(z)):
         gap, anomaly = np.isnan(z[t]), z[t] * where(z[t] < 0, dry_factor, wet_factor)
-        new = next_state(anomaly, lines, x1, x2, x3, v, ended)
-        track = tracks[t]
-        track[SETTLED] = x3  # as the month found it, until the way back
+        was_1, was_2, was_3, was_v, was_ended = x1, x2, x3, v, ended
+        x1, x2, x3, v, ended = next_state(anomaly, lines, x1, x2, x3, v, ended)
         if anywhere(gap):
-            new = (
-                where(gap, x1, new[0]), where(gap, x2, new[1]), where(gap, x3, new[2]),
-                where(gap, v, new[3]), where(gap, ended, new[4]),
-            )  # fmt: skip
-        x1, x2, x3, v, ended = new
+            x1, x2, x3 = where(gap, was_1, x1), where(gap, was_2, x2), where(gap, was_3, x3)
+            v, ended = where(gap, was_v, v), where(gap, was_ended, ended)
+        track = tracks[t]
+        track[SETTLED] = was_3  # until the way back
         track[WET], track[DRY], track[SPELL], track[ENDED] = x1, x2, x3, ended
     state = x1, x2, x3, v, ended
 
@@ -100,16 +98,15 @@ def modified_index(x1: Lanes, x2: Lanes, x3: Lanes, ended: Lanes) -> Lanes:
 
 @inlined
 def write_indices(
-    z: Array, dry_factor: Lanes, wet_factor: Lanes, tracks: Array, series: Array
+    z: Array, dry_factor: Lanes, wet_factor: Lanes, tracks: Array, group: int, series: Array
 ) -> None:
-    """Turn `tracks` into PDSI, PHDI, PMDI and scaled Z, and copy them to (cell, 4, time)."""
+    """Put a group's PDSI, PHDI, PMDI and scaled Z into `series` (cell, 4, time)."""
     for t in range(len(z)):
-        track, gap = rows(tracks)[t], np.isnan(z[t])
+        track, gap = tracks[t], np.isnan(z[t])
         x3, index = track[SPELL], track[SETTLED]
         modified = where(gap, np.nan, modified_index(track[WET], track[DRY], x3, track[ENDED]))
         track[0], track[1], track[2] = index, where(gap | (x3 == 0), index, x3), modified
         track[3] = z[t] * where(z[t] < 0, dry_factor, wet_factor)
-    for c in range(len(series)):
+    for row in range(series.shape[1]):
         for t in range(len(z)):
-            for row in range(4):
-                series[c, row, t] = tracks[t, row, c]
+            write(series[:, row], group, t, tracks[t, row])

@@ -1,30 +1,28 @@
 """Totals over k months, and their grouping by calendar month."""
 
-import math
-
 import numpy as np
 
 from drought_grid.core.arrays import Array
 from drought_grid.core.status import MIN_SAMPLE
-from drought_grid.kernels.jit import jit
+from drought_grid.kernels.jit import loop
 
 
-@jit
+@loop
+def _add_windows(values: Array, months: int, totals: Array) -> None:
+    for c in range(len(values)):
+        for lag in range(months):
+            for t in range(values.shape[1] - months + 1):
+                totals[c, np.uintp(t + months - 1)] += values[c, np.uintp(t + lag)]
+
+
 def rolling_totals(values: Array, months: int) -> Array:
     """Sums of the windows that end at each step; NaN where a month is missing.
 
     Each is summed afresh, so that a dry window is exactly 0 whatever came before it.
     """
-    cells, size = values.shape
-    totals = np.zeros((cells, size))
-    for c in range(cells):
-        for t in range(min(months - 1, size)):
-            totals[c, t] = np.nan
-        complete = totals[c][months - 1 :]
-        for lag in range(min(months, size)):
-            shifted = values[c][lag:]
-            for t in range(complete.size):
-                complete[t] += shifted[t]
+    totals = np.zeros(values.shape)
+    totals[:, : months - 1] = np.nan
+    _add_windows(values, months, totals)
     return totals
 
 
@@ -37,16 +35,12 @@ def by_calendar_month(values: Array, first_month: int) -> Array:
     return np.ascontiguousarray(padded.reshape(cells, years, 12).transpose(0, 2, 1))
 
 
-@jit
 def fewest_years(values: Array, start: int, stop: int) -> Array:
     """Per cell, the fewest valid values that any calendar month has in `start:stop`."""
-    fewest = np.full(values.shape[0], stop, np.int64)
-    for c in range(values.shape[0]):
-        for offset in range(12):
-            count = 0
-            for t in range(start + offset, stop, 12):
-                count += int(not math.isnan(values[c, t]))
-            fewest[c] = min(fewest[c], count)
+    missing = np.isnan(values[:, start:stop])
+    fewest, gappy = np.full(len(values), missing.shape[1] // 12), missing.any(axis=1)
+    valid = ~np.isnan(by_calendar_month(values[gappy, start:stop], 0))
+    fewest[gappy] = valid.sum(axis=2).min(axis=1)
     return fewest
 
 

@@ -61,19 +61,18 @@ def _ratio(actual: Lanes, potential: Lanes, if_both_zero: float) -> Lanes:
 
 @loop
 def _run_balance(
-    rain: Array, pet: Array, unit: float, first_month: int, start: int, stop: int,
+    rain: Array, pet: Array, unit: float, first_month: int, start: int, stop: int, as_z: bool,
     soil: Array, climate: Array, budget: Array, history: Array, anomalies: Array,
 ) -> None:  # fmt: skip
     for g in range(len(soil)):
         layers, table, z = rows(soil)[g], rows(climate)[g], rows(anomalies)[g]
         sums, past = rows(budget)[g], rows(history)[g % len(history)]
-        lanes.read(rain, g, history[g % len(history), RAIN])
-        lanes.read(pet, g, history[g % len(history), PET])
 
         # The soil, month by month, and the budget of the calibration.
         top, lower, awc = layers[0], layers[1], layers[2]
         for t in range(len(z)):
-            p, pe, stored = past[RAIN, t] / unit, past[PET, t] / unit, top + lower
+            p, pe = lanes.read(rain, g, t) / unit, lanes.read(pet, g, t) / unit
+            stored = top + lower
             past[RAIN, t], past[PET, t], past[TOP, t], past[LOWER, t] = p, pe, top, lower
             from_top, from_lower = loss(pe, top, lower, awc)
             top, lower = soil_after(p - pe, top, lower, awc)
@@ -98,10 +97,11 @@ def _run_balance(
             table[GAMMA, m], table[DELTA, m] = _ratio(s[RO], s[PRO], 1.0), _ratio(s[L], s[PL], 0.0)
             table[NORMAL_RAIN, m], table[NORMAL_PET, m] = s[P] / s[YEARS], s[PE] / s[YEARS]
 
-        # The departures d = P − P̂.
+        # P̂, and the departures d = P − P̂.
         for t in range(len(z)):
-            m = (first_month + t) % 12
-            z[t] = past[RAIN, t] - cafec(table, m, past[PET, t], past[TOP, t], past[LOWER, t], awc)
+            m, p = (first_month + t) % 12, past[RAIN, t]
+            expected = cafec(table, m, past[PET, t], past[TOP, t], past[LOWER, t], awc)
+            z[t] = p - expected if as_z else where(np.isnan(p), np.nan, expected)
             if start <= t < stop:
                 sums[m, D] += larger(0.0, abs(z[t]))  # 0 for a gap
 
@@ -111,12 +111,12 @@ def _run_balance(
             typical, demand = s[D] / s[YEARS], _ratio(s[PE] + s[R] + s[RO], s[P] + s[L], 0.0)
             s[K] = where(typical > NEGLIGIBLE, 1.5 * np.log10((demand + 2.8) / typical) + 0.5, 0.5)
             table[WEIGHT, m] = larger(s[K], MIN_WEIGHT)
-        for t in range(len(z)):
+        for t in range(len(z) if as_z else 0):
             z[t] *= table[WEIGHT, (first_month + t) % 12]
 
 
 def run_balance(
-    rain: Array, pet: Array, unit: float, first_month: int, window: slice,
+    rain: Array, pet: Array, unit: float, first_month: int, window: slice | None,
     soil: Array, climate: Array, history: Array,
 ) -> tuple[Array, Array]:  # fmt: skip
     """Z (group, time, lane) and the budget (group, calendar month, term, lane).
@@ -124,11 +124,12 @@ def run_balance(
     The inputs are (cell, time), `unit` to the inch; the rest are grouped. `soil` is both layers and
     their capacity, and is advanced to the record's end. `climate` is fitted on the `window`, unless
     that is empty. `history` is (group, row, time, lane), or one group's worth of scratch space.
+    With no window, P̂ comes in place of Z.
     """
     z, budget = lanes.empty(len(soil), rain.shape[1]), lanes.empty(len(soil), 12, K + 1)
     budget[:] = 0.0
-    start, stop = window.start, window.stop
-    _run_balance(rain, pet, unit, first_month, start, stop, soil, climate, budget, history, z)
+    span = (window.start, window.stop, True) if window else (0, 0, False)
+    _run_balance(rain, pet, unit, first_month, *span, soil, climate, budget, history, z)
     return z, budget
 
 
@@ -140,8 +141,8 @@ def soil_history(
     All are (cell, time). The layers have one step more, since they begin with `start`.
     """
     soil, table = lanes.grouped(np.column_stack([start[:, :2], awc])), lanes.grouped(climate)
-    table[:, WEIGHT], history = 1.0, lanes.empty(len(soil), 4, rain.shape[1] + 1)
-    departures = run_balance(rain, pet, 1.0, first_month, slice(0, 0), soil, table, history)[0]
+    history = lanes.empty(len(soil), 4, rain.shape[1] + 1)
+    expected = run_balance(rain, pet, 1.0, first_month, None, soil, table, history)[0]
     history[:, TOP:, -1] = soil[:, :2]
     top, lower = (lanes.ungrouped(history[:, row], len(rain)) for row in (TOP, LOWER))
-    return top, lower, rain - lanes.ungrouped(departures, len(rain))
+    return top, lower, lanes.ungrouped(expected, len(rain))

@@ -113,12 +113,8 @@ def run_balance(
 
 
 def _fit_lines(phdi: Array, lags: int, first_month: int, window: slice, **balance: Array) -> Cells:
-    expected = run_balance(**balance, first_month=first_month)[2]
-    lines = [
-        kernel.fit_cafec_line(expected, phdi, first_month, window.start, window.stop, lag)
-        for lag in range(1, lags + 1)
-    ]
-    return {"lines": np.concatenate(lines, axis=1)}
+    lines = kernel.fit_cafec_lines(phdi, lags, first_month, window, **balance)
+    return {"lines": lines.reshape(len(lines), -1, 12)}
 
 
 @shared
