@@ -3,7 +3,7 @@ import sys
 import warnings
 from pathlib import Path
 
-from benchmarks import in_memory, whole_runs
+from benchmarks import cubes, files, in_memory, whole_runs
 
 USUAL = {
     "scpdsi": in_memory.scpdsi,
@@ -11,13 +11,16 @@ USUAL = {
     "outlook": in_memory.outlook,
     "markov": in_memory.markov,
     "frequency": in_memory.frequency,
-    "run": whole_runs.against_reading_and_writing,
+    "release": whole_runs.against_the_first_release,
+    "cores": whole_runs.two_cores,
+    "geotiff": files.geotiff,
+    "staging": files.staging,
     "cells": whole_runs.ten_times_the_cells,
     "years": whole_runs.ten_times_the_years,
     "first": whole_runs.first_run,
     "daily": whole_runs.daily,
 }
-LONG = {"ser": whole_runs.daily_text, "europe": whole_runs.europe, "soak": whole_runs.fifty_runs}
+LONG = {"ser": whole_runs.daily_text, "globe": whole_runs.globe, "soak": whole_runs.fifty_runs}
 
 parser = argparse.ArgumentParser("python -m benchmarks", description="Measure against the targets.")
 parser.add_argument(
@@ -25,9 +28,7 @@ parser.add_argument(
     nargs="*",
     help=f"of {', '.join(USUAL | LONG)}, or all (default: all but {', '.join(LONG)})",
 )
-parser.add_argument(
-    "--folder", type=Path, default=Path("build/benchmarks"), help="for the synthetic cubes"
-)
+parser.add_argument("--folder", type=Path, default=Path("build/benchmarks"), help="for the cubes")
 arguments = parser.parse_args()
 names = list(USUAL | LONG) if arguments.names == ["all"] else arguments.names or list(USUAL)
 if unknown := set(names) - set(USUAL | LONG):
@@ -36,6 +37,7 @@ if unknown := set(names) - set(USUAL | LONG):
 warnings.simplefilter("ignore")
 arguments.folder.mkdir(parents=True, exist_ok=True)
 met = []
+print(f"The main job runs on {cubes.SERIES}.")
 for name in names:
     for figure in (USUAL | LONG)[name](arguments.folder.absolute()):
         print(figure, flush=True)

@@ -54,11 +54,13 @@ def seconds(*works, repeats=5):
     return [statistics.median(own[1:]) for own in times]
 
 
-def usage(*arguments, env=None, timeout=3600):
-    """Run Python with these arguments in a process of its own."""
-    command = [sys.executable, "-c", LAUNCHER, sys.executable, *map(str, arguments)]
+def usage(*arguments, env=None, timeout=3600, cwd=None, before=()):
+    """Run Python with these arguments in a process of its own, behind the command `before`."""
+    command = [*before, sys.executable, "-c", LAUNCHER, sys.executable, *map(str, arguments)]
     with tempfile.TemporaryFile("w+") as log:
-        done = subprocess.run(command, stdout=subprocess.PIPE, stderr=log, env=env, timeout=timeout)
+        done = subprocess.run(
+            command, stdout=subprocess.PIPE, stderr=log, env=env, timeout=timeout, cwd=cwd
+        )
         log.seek(0)
         output = log.read()
     if done.returncode:

@@ -13,13 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from isal import isal_zlib
 
 from drought_grid.core import space
 from drought_grid.core.arrays import Array
 from drought_grid.core.compat import gdal_errors
 from drought_grid.core.timeline import Timeline
 from drought_grid.outputs import styles
-from drought_grid.outputs.chunks import ChunkStore, byte_planes, deflated
+from drought_grid.outputs.chunks import ChunkStore, byte_planes
 from drought_grid.outputs.palette import scale_of
 from drought_grid.outputs.raster import Raster
 from drought_grid.outputs.storage import NO_DATE, band_dim
@@ -140,7 +141,8 @@ def _tiles(maps: Array, shape: tuple[int, int]) -> Iterator[bytes]:
         tiles = np.empty_like(lines)
         tiles[:, 0] = lines[:, 0]
         np.subtract(lines[:, 1:], lines[:, :-1], out=tiles[:, 1:])
-    return map(deflated, np.ascontiguousarray(tiles).reshape(-1, rows * tiles.shape[-1]))
+    for tile in np.ascontiguousarray(tiles).reshape(-1, rows * tiles.shape[-1]):
+        yield isal_zlib.compress(tile.data, 1)
 
 
 def _write_header(path: Path, layer: Layer, raster: Raster) -> None:
