@@ -30,7 +30,7 @@ $(BIN)/python:
 
 .venv/base: pyproject.toml | $(BIN)/python
 	@echo "Installing drought-grid into .venv, which takes a minute or two."
-	$(INSTALL) -e .
+	$(INSTALL) -e ".[zones]"
 	@touch $@
 
 .venv/dev: pyproject.toml | $(BIN)/python

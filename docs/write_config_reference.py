@@ -38,7 +38,9 @@ A config is refused if it is over 1 MB, 32 levels or 100,000 nodes, or repeats o
 GROUPS = {
     "`inputs`": "Inputs",
     "The long form of an input": "InputFiles",
-    "`region`": "Region",
+    "`region`, as a box": "Region",
+    "`region`, as polygons": "PolygonFile",
+    "`zones`": "ZoneFile",
     "`output`": "Output",
     "`compute`": "Compute",
 }

@@ -10,6 +10,7 @@ from drought_grid.core.version import __version__
 
 if TYPE_CHECKING:  # for editors alone
     from drought_grid import plot as plot
+    from drought_grid.engine.zones import zones as zones
     from drought_grid.inputs.opening import read as read
     from drought_grid.outputs.calibration_file import save_calibration as save_calibration
     from drought_grid.pipeline.runner import run as run
@@ -38,6 +39,7 @@ _HOMES = {
     "read": "inputs.opening",
     "run": "pipeline.runner",
     "save_calibration": "outputs.calibration_file",
+    "zones": "engine.zones",
 } | {own.name: f"products.{own.name}" for own in iter_modules(products.__path__) if not own.ispkg}
 
 __all__ = ["ConfigError", "DroughtGridError", "DroughtGridWarning", "InputError", "__version__"]

@@ -166,6 +166,40 @@ class Region(Options):
         return self
 
 
+class PolygonFile(Options):
+    """Polygons in a GeoPackage, GeoJSON or Shapefile, zipped or not."""
+
+    path: Annotated[str, BeforeValidator(_text)] = Field(min_length=1, description="The file.")
+    layer: Annotated[str | None, BeforeValidator(_text)] = Field(
+        None, description="For a file with several layers."
+    )
+    crs: Annotated[str | None, BeforeValidator(_text, json_schema_input_type=str | int | None)] = (
+        Field(None, description="For a file without one, as in `EPSG:4326`.")
+    )
+
+    @property
+    def choices(self) -> dict[str, Any]:
+        return self.model_dump(exclude={"path"})
+
+
+class ZoneFile(PolygonFile):
+    """Polygons to summarise by, in `tables/zones.csv` and `zones.gpkg`. See gis.md."""
+
+    name: Annotated[str | None, BeforeValidator(_text)] = Field(
+        None, description="The attribute that labels them. Default: the most like a name."
+    )
+
+
+def _with_path(given: Any) -> Any:
+    return {"path": given} if isinstance(given, str | os.PathLike) else given
+
+
+def _region(given: Any) -> Any:
+    given = _with_path(given)
+    outlined = isinstance(given, Mapping) and "path" in given
+    return given if given is None else (PolygonFile if outlined else Region).model_validate(given)
+
+
 class SitePosition(Options):
     """A point that gets tables, and curves in the report, from the cell that holds it."""
 
@@ -239,7 +273,12 @@ class Config(Options):
     period: Years | None = Field(
         None, description="First and last year. Default: all that the inputs share."
     )
-    region: Region | None = Field(None, description="A box to cut the inputs to.")
+    region: Annotated[
+        Any, PlainValidator(_region, json_schema_input_type=Region | PolygonFile | str | None)
+    ] = Field(None, description="A box to cut the inputs to, or the cells that polygons touch.")
+    zones: Annotated[
+        ZoneFile | None, BeforeValidator(_with_path, json_schema_input_type=ZoneFile | str | None)
+    ] = Field(None, description="Polygons to summarise by.")
     calibration: Annotated[
         Any, PlainValidator(_calibration, json_schema_input_type=tuple[int, int] | str | None)
     ] = Field(

@@ -1,5 +1,6 @@
 """QGIS layer styles. Without one, QGIS shows a GeoTIFF's first three bands as red, green, blue."""
 
+from itertools import pairwise
 from pathlib import Path
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
@@ -25,6 +26,35 @@ def write_style(path: Path, scale: Scale, band: int) -> None:
         SubElement(parent, tag, value=value, color=colour, label=label, alpha="255")
     indent(root)
     ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
+
+
+def _fill(parent: Element, name: str, colour: str | None) -> None:
+    symbol = SubElement(parent, "symbol", type="fill", name=name, alpha="1")
+    options = SubElement(SubElement(symbol, "layer", {"class": "SimpleFill"}), "Option", type="Map")
+    settings = {"color": colour or "#ffffff", "style": "solid" if colour else "no"}
+    for key, value in (settings | {"outline_color": "#555555", "outline_width": "0.15"}).items():
+        SubElement(options, "Option", type="QString", name=key, value=value)
+
+
+def polygon_style(column: str | None, scale: Scale | None) -> Element:
+    """Filled by the classes of a column; or without a `scale`, only outlined."""
+    root = Element("qgis", version="3.22", styleCategories="Symbology")
+    renderer = SubElement(root, "renderer-v2", type="RuleRenderer" if scale else "singleSymbol")
+    symbols = SubElement(renderer, "symbols")
+    _fill(symbols, "0", None)
+    if scale:
+        rules = SubElement(renderer, "rules", key="classes")
+        classes = zip(
+            pairwise([-1e30, *scale.bounds, 1e30]), scale.colours, scale.labels, strict=True
+        )
+        for number, ((low, high), colour, label) in enumerate(classes, 1):
+            test = f'"{column}" > {low} AND "{column}" <= {high}'
+            SubElement(rules, "rule", key=str(number), symbol=str(number), label=label, filter=test)
+            _fill(symbols, str(number), colour)
+        SubElement(
+            rules, "rule", key="0", symbol="0", label="no value", filter=f'"{column}" IS NULL'
+        )
+    return root
 
 
 def write_category_names(path: Path, scale: Scale, bands: int) -> None:

@@ -25,7 +25,7 @@ class Points(NamedTuple):
     cells: dict[Hashable, Array]  # per dimension of space, the position of each
 
 
-def _as_text(cell: Any) -> Any:
+def as_text(cell: Any) -> Any:
     """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
     return (
         f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(FORMULA_SIGNS) else cell
@@ -37,7 +37,7 @@ def write_table(path: Path, table: pd.DataFrame, synthetic: bool) -> None:
     table = table.assign(data="synthetic") if synthetic else table.copy()
     for name in table.columns:
         if table[name].dtype.kind not in "biuf":
-            table[name] = table[name].map({cell: _as_text(cell) for cell in table[name].unique()})
+            table[name] = table[name].map({cell: as_text(cell) for cell in table[name].unique()})
         elif table[name].dtype == np.float64 and name not in ("lat", "lon"):
             table[name] = table[name].astype(np.float32)  # prints without noise
     path.parent.mkdir(parents=True, exist_ok=True)

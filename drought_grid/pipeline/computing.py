@@ -25,6 +25,7 @@ from drought_grid.pipeline.progress import Monitor
 from drought_grid.pipeline.schedulers import Scheduler, Task
 from drought_grid.pipeline.staging import stage, with_slabs
 from drought_grid.pipeline.tiles import CALIBRATION, Job, run_tile, tile_shape, tiles_of, warm_up
+from drought_grid.pipeline.zone_sums import SumStore
 
 
 @dataclass
@@ -117,6 +118,7 @@ def compute(
     plan: Plan,
     products: list[str],
     earlier_fits: xr.Dataset | None,
+    zones: SumStore | None,
     folder: Folder,
     scheduler: Scheduler,
     monitor: Monitor,
@@ -146,7 +148,10 @@ def compute(
         Baseline(saved=earlier_fits),
         inputs.points,
         {name: own.stores for name, own in computed.items()},
+        zones,
     )
+    if zones and inputs.zones:
+        zones.prepare(inputs.zones, tiles)
     weather = _read_inputs(plan, job, scheduler, monitor)
     tasks = [Task("tile", partial(run_tile, job._replace(weather=weather), tile)) for tile in tiles]
     with monitor.stage("computing", len(tasks)) as advance:

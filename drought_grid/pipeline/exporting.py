@@ -22,6 +22,7 @@ from drought_grid.pipeline.plan import Plan
 from drought_grid.pipeline.progress import Monitor
 from drought_grid.pipeline.record import Record
 from drought_grid.pipeline.schedulers import Scheduler, Task
+from drought_grid.pipeline.zones import ZoneWork, zone_tasks
 
 
 def _write_tables(
@@ -41,13 +42,17 @@ def _write_tables(
 
 
 def make_report(
-    path: Path, stored: Mapping[str, Path], record: Record, points: Points | None
+    path: Path,
+    stored: Mapping[str, Path],
+    record: Record,
+    points: Points | None,
+    zones: Path | None = None,
 ) -> None:
     from drought_grid.report.page import write_report
 
     with ExitStack() as stack:
         results = {name: stack.enter_context(reading(open_result(p))) for name, p in stored.items()}
-        write_report(path, results, record, points)
+        write_report(path, results, record, points, zones=zones)
 
 
 def _timed(work: Callable[[], Any]) -> tuple[float, list[str]]:
@@ -63,6 +68,7 @@ def export(
     computed: dict[str, Computed],
     stored: Mapping[str, Path],
     report: Record | None,
+    zones: ZoneWork,
     folder: Folder,
     scheduler: Scheduler,
     monitor: Monitor,
@@ -75,10 +81,13 @@ def export(
         if own.chunks and stored[name].suffix == ".nc"
     ]
     written, maps = range(len(tasks)), []
+    tasks += zone_tasks(plan, zones, computed, stored, len(tasks))
     if report is not None:
         path, listed = folder.new("report") / "report.html", {n: stored[n] for n in plan.needs}
-        work = partial(make_report, path, listed, report, inputs.sites or inputs.points)
-        tasks.append(Task("report", work, written))
+        work = partial(
+            make_report, path, listed, report, inputs.sites or inputs.points, zones.geopackage
+        )
+        tasks.append(Task("report", work, range(len(tasks))))
     for name in filter(computed.__contains__, plan.needs):
         own, place = computed[name], folder.new(name)
         if inputs.points or product(name).tables:

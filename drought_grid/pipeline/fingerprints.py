@@ -15,13 +15,13 @@ from drought_grid.pipeline.plan import Plan
 @cache
 def code_version() -> str:
     """A digest of the package's source, since a release may correct a result."""
-    digest = hashlib.sha256()
+    source = hashlib.sha256()
     for path in sorted(Path(__file__).parents[1].rglob("*.py"), key=Path.as_posix):
-        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
-    return digest.hexdigest()[:16]
+        source.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return source.hexdigest()[:16]
 
 
-def _digest(facts: Any) -> str:
+def digest(facts: Any) -> str:
     return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
 
 
@@ -43,7 +43,9 @@ def input_fingerprints(plan: Plan) -> dict[str, str]:
     # `crs`, `grid` and their like bear on every input.
     general = {key: own for key, own in config["inputs"].items() if key not in QUANTITIES}
     facts["cells"] = [coords, repr(weather.months), general, weather.frame.attrs]
-    return {kind: _digest(own) for kind, own in facts.items()}
+    if outline := plan.inputs.files.get("region"):
+        facts["cells"] += [config["region"], *map(file_states, outline)]
+    return {kind: digest(own) for kind, own in facts.items()}
 
 
 def product_fingerprints(plan: Plan) -> dict[str, str]:
@@ -51,7 +53,7 @@ def product_fingerprints(plan: Plan) -> dict[str, str]:
     config, inputs = plan.config.resolved(), input_fingerprints(plan)
     output = [config["output"][key] for key in ("interpolate", "significant_digits")]
     return {
-        name: _digest(
+        name: digest(
             [
                 code_version(),
                 {key: own.model_dump(mode="json") for key, own in needs.options.items()},

@@ -19,6 +19,7 @@ from drought_grid.pipeline.fingerprints import input_fingerprints
 from drought_grid.pipeline.folder import Folder
 from drought_grid.pipeline.plan import Plan
 from drought_grid.pipeline.tiles import CALIBRATION
+from drought_grid.pipeline.zones import GEOPACKAGE, bytes_for_zones
 
 Made = dict[str, dict[str, Any]]  # what the ledger keeps with each owner's files
 
@@ -37,8 +38,9 @@ def guard(plan: Plan, folder: Folder, products: list[str]) -> int:
     suffixes = [{"netcdf": "nc"}.get(f, f) for f in plan.config.output.formats if f != "geotiff"]
     names = [f"{name}.{suffix}" for name in plan.needs for suffix in suffixes]
     names += [] if plan.calibration is None else ["calibration.nc"]
+    names += [] if plan.inputs.zones is None else [GEOPACKAGE]
     folder.protect([path for paths in plan.inputs.files.values() for path in paths], names)
-    needed = sum(map(plan.bytes_on_disk, products))
+    needed = sum(map(plan.bytes_on_disk, products)) + bytes_for_zones(plan)
     needed += sum(staged.nbytes for staged in plan.staged(products).values())
     free = shutil.disk_usage(
         next(p for p in (folder.path, *folder.path.parents) if p.exists())

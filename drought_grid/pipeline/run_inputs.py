@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from drought_grid.config.models import Config
+from drought_grid.config.models import Config, PolygonFile, Region
 from drought_grid.core import notices, space
 from drought_grid.engine.baseline import Baseline, baseline_of
+from drought_grid.engine.zones import Zones, zones_on
 from drought_grid.inputs.files import Unpacker, expand
 from drought_grid.inputs.opening import open_files, with_frame
 from drought_grid.inputs.options import InputFiles
+from drought_grid.inputs.polygons import Polygons, read_polygons
 from drought_grid.inputs.prepare.weather import Weather, prepare
 from drought_grid.outputs.tables import Points
 
@@ -28,6 +30,7 @@ class RunInputs:
     baseline: Baseline
     sites: Points | None
     points: Points | None  # what gets tables: the stations, or else the sites
+    zones: Zones | None
 
     @property
     def space(self) -> dict[Hashable, int]:
@@ -66,6 +69,11 @@ def open_inputs(config: Config, folder: Path, scratch: Path | None = None) -> Ru
         files[kind] += dict.fromkeys(path for own in found for path in own.reader.companions(own))
         return open_files(found, kind, given, inputs.crs)
 
+    def polygons(key: str, given: PolygonFile) -> Polygons:
+        found = read_polygons(folder / os.path.expanduser(given.path), key=key, **given.choices)
+        files[key] = found.files
+        return found
+
     weather = prepare(
         {kind: with_frame(opened(kind, given)) for kind, given in inputs.series.items()},
         {
@@ -74,7 +82,10 @@ def open_inputs(config: Config, folder: Path, scratch: Path | None = None) -> Ru
         },
         latitude=inputs.latitude,
         longitude=inputs.longitude,
-        box=(region.west, region.south, region.east, region.north) if region else None,
+        box=(region.west, region.south, region.east, region.north)
+        if isinstance(region, Region)
+        else None,
+        outline=polygons("region", region) if isinstance(region, PolygonFile) else None,
         period=config.period,
         filled=[kind for kind, given in inputs.series.items() if given.fill],
     )
@@ -84,4 +95,5 @@ def open_inputs(config: Config, folder: Path, scratch: Path | None = None) -> Ru
         files["calibration"] = [calibration]
     baseline = baseline_of(calibration, weather.frame, cut=region is not None)
     sites = _sites(config, weather.frame)
-    return RunInputs(weather, files, baseline, sites, _tabled(weather.frame, sites))
+    zones = zones_on(weather.frame, polygons("zones", config.zones)) if config.zones else None
+    return RunInputs(weather, files, baseline, sites, _tabled(weather.frame, sites), zones)

@@ -28,6 +28,7 @@ from drought_grid.pipeline.record import Record, record_of, write_record
 from drought_grid.pipeline.run_inputs import open_inputs
 from drought_grid.pipeline.schedulers import scheduler_for
 from drought_grid.pipeline.tiles import CALIBRATION
+from drought_grid.pipeline.zones import zone_work
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 # Results up to this size are returned in memory, where a later run cannot change them.
@@ -66,7 +67,8 @@ def _carry_out(
         product_fingerprints(plan),
     )
     products = [name for name in plan.needs if name not in kept]
-    shown = {"fingerprints": fingerprints, "config": plan.config.resolved()}
+    zones = zone_work(plan, folder, fingerprints, products)
+    shown = {"fingerprints": fingerprints, "config": plan.config.resolved(), "zones": zones.made}
     current = not products and all(folder.intact("report").get(k) == v for k, v in shown.items())
     report = plan.config.output.report and not current
     options = plan.config.compute if products else plan.config.compute.checked(scheduler="threads")
@@ -74,7 +76,7 @@ def _carry_out(
     with scheduler_for(options, folder.scratch) as scheduler:
         if products:
             earlier_fits = fits_to_keep(plan, folder, products)
-            computed = compute(plan, products, earlier_fits, folder, scheduler, monitor)
+            computed = compute(plan, products, earlier_fits, zones.sums, folder, scheduler, monitor)
         made: Made = {
             name: {
                 "fingerprint": fingerprints[name],
@@ -87,12 +89,26 @@ def _carry_out(
         _warn_of_results(plan, kept | made, folder)
         record = record_of(plan, folder.path, given, kept, made)
         stored = {n: _result_path(plan, folder, n, n in kept) for n in (*kept, *computed)}
-        if products or report:
-            export(plan, computed, stored, record if report else None, folder, scheduler, monitor)
+        if products or report or zones.due:
+            export(
+                plan,
+                computed,
+                stored,
+                record if report else None,
+                zones,
+                folder,
+                scheduler,
+                monitor,
+            )
     if CALIBRATION in computed:
         inputs = folder.intact(CALIBRATION).get("inputs", {}) | input_fingerprints(plan)
         made[CALIBRATION] = {"fingerprints": fingerprints, "inputs": inputs}
-    if products or report:  # without a new report, an earlier one would describe other results
+    if zones.due:
+        made["zones"] = zones.made
+    record["zone_files"] = sorted(
+        folder.new_files("zones") if zones.due else folder.files_of("zones")
+    )
+    if products or report or zones.due:  # an earlier report would describe other results
         made["report"] = shown if report else {}
     for name, own in record["products"].items():
         own["files"] = folder.files_of(name) if name in kept else sorted(folder.new_files(name))

@@ -26,6 +26,7 @@ from drought_grid.outputs.storage import Tile
 from drought_grid.outputs.tables import Points
 from drought_grid.outputs.zarr_store import ZarrWriter
 from drought_grid.pipeline.staging import Staged
+from drought_grid.pipeline.zone_sums import INPUT, SumStore
 
 CALIBRATION = "calibration"
 # The upper limit keeps progress and Ctrl-C prompt; the lower one repays a tile's overhead.
@@ -68,6 +69,7 @@ class Job(NamedTuple):
     earlier_fits: Baseline  # that calibration.nc is to keep
     points: Points | None
     stores: dict[str, list[ChunkStore | ZarrWriter]]  # by product, and for CALIBRATION
+    zones: SumStore | None
 
 
 class Outcome(NamedTuple):
@@ -124,7 +126,7 @@ def warm_up(job: Job) -> None:
     for kind, own in job.staged.items():
         noise = np.random.default_rng(0).uniform(-2, 12, own.shape(corner))
         series[kind] = own.cube(noise.clip(*QUANTITIES[kind].limits).astype(own.dtype))
-    _computed(job._replace(stores={}, points=None), corner, series)
+    _computed(job._replace(stores={}, points=None, zones=None), corner, series)
 
 
 def _computed(job: Job, tile: Tile, series: dict[str, xr.DataArray]) -> Outcome:
@@ -138,9 +140,13 @@ def _computed(job: Job, tile: Tile, series: dict[str, xr.DataArray]) -> Outcome:
             result, sums = compute_product(analysis, name)
             for store in job.stores.get(name, ()):
                 store.write(tile, _values(result))
+            if job.zones:
+                job.zones.add(tile, _values(result))
             outcome.counts[name] = counts_of(result, sums)
             if points and (table := _event_list(analysis, name, points)) is not None:
                 outcome.event_lists[name] = table
+        if job.zones and "index" in series:
+            job.zones.add(tile, {INPUT: weather.cube("index").values})
         for store in job.stores.get(CALIBRATION, ()):
             fits = _values(job.earlier_fits.at(tile).saved) | _values(calibration_of(analysis))
             store.write(tile, fits)

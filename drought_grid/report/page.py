@@ -106,7 +106,11 @@ def _conditions(results: words.Results, spots: list[Spot]) -> list[tuple[str, st
 
 
 def write_report(
-    path: Path, results: words.Results, record: Mapping[str, Any], points: Points | None
+    path: Path,
+    results: words.Results,
+    record: Mapping[str, Any],
+    points: Points | None,
+    zones: Path | None = None,
 ) -> None:
     text = resources.files("drought_grid.report").joinpath("page.html").read_text("utf-8")
     template = jinja2.Environment(

@@ -12,9 +12,11 @@ from drought_grid.core import notices, space
 from drought_grid.core.errors import InputError
 from drought_grid.core.quantities import QUANTITIES
 from drought_grid.core.timeline import Step, Timeline
+from drought_grid.inputs.polygons import Polygons
 from drought_grid.inputs.prepare import cleaning, gaps
 from drought_grid.inputs.prepare.align import align, cut_to_region, with_latitude
 from drought_grid.inputs.prepare.maps import on_cells, warn_of_holes
+from drought_grid.inputs.prepare.outline import cut_to_polygons
 
 # The coordinate by which `read` tells later calls where it has set precipitation to 0.
 WAS_NEGATIVE = "was_negative"
@@ -140,6 +142,7 @@ def prepare(
     latitude: Any = None,
     longitude: Any = None,
     box: tuple[float, float, float, float] | None = None,
+    outline: Polygons | None = None,
     period: tuple[int, int] | None = None,
     filled: Collection[str] = (),
 ) -> Weather:
@@ -150,6 +153,8 @@ def prepare(
     if box is not None:
         series = {kind: cut_to_region(cube, box, kind) for kind, cube in series.items()}
     series, negative = align(series, period), None
+    if outline is not None:
+        series = cut_to_polygons(series, outline)
     if (rain := series.get("precipitation")) is not None and WAS_NEGATIVE in rain.coords:
         negative = rain[WAS_NEGATIVE].variable.any("time")
         series = series | {"precipitation": rain.drop_vars(WAS_NEGATIVE)}

@@ -1,0 +1,106 @@
+"""What zones.csv and zones.gpkg hold."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from drought_grid.core.arrays import Array
+from drought_grid.core.timeline import Timeline
+from drought_grid.engine.zones import Zones, columns_of, summarised, within_reach
+from drought_grid.kernels.decimals import MILLION, csv_rows
+from drought_grid.kernels.zone_sums import statistics
+from drought_grid.outputs.geotiff import labels_along
+from drought_grid.outputs.tables import as_text
+
+# What a product says of the present, for zones.gpkg.
+PRESENT = {
+    "outlook": ("precipitation_needed", "percent_of_normal", "probability", "out_of_reach"),
+    "scenarios": ("recovery_within",),
+    "frequency": ("current_return_period",),
+}
+
+
+class Steps(NamedTuple):
+    """The rows that each zone has in the table."""
+
+    months: Timeline
+    members: dict[str, list[str]]  # the labels along each dimension of an ensemble
+
+    @property
+    def labels(self) -> list[tuple[str, ...]]:
+        return list(itertools.product(self.months.labels(), *self.members.values()))
+
+
+def _cells(texts: Iterable[str]) -> bytes:
+    line = io.StringIO()
+    csv.writer(line).writerow(texts)
+    return line.getvalue().removesuffix("\r\n").encode("utf-8")
+
+
+def write_zone_table(
+    path: Path,
+    zones: Zones,
+    kinds: Mapping[str, str],
+    steps: Steps,
+    blocks: Iterable[tuple[slice, dict[str, Array]]],
+    synthetic: bool,
+) -> dict[str, Array]:
+    """From the sums of the indices. Returns each column's last month, as the members' mean."""
+    columns = ["coverage", *(own for name in kinds for own in columns_of(name, kinds[name]))]
+    labels = [b"," + _cells(map(as_text, own)) for own in steps.labels]
+    last = np.empty((len(columns), len(zones.covered), len(labels) // steps.months.size))
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("wb") as stream:
+        header = ["zone", "time", *steps.members, *columns, *["data"] * synthetic]
+        stream.write(_cells(header) + b"\n")
+        for some, sums in blocks:
+            numbers = statistics([sums[name] for name in kinds], zones.covered[some], MILLION)
+            names = [_cells([as_text(name)]) for name in zones.polygons.names[some]]
+            stream.write(csv_rows(numbers, names, labels, b",synthetic" * synthetic + b"\n").data)
+            last[:, some] = numbers[..., -last.shape[-1] :]
+    means = xr.Variable(("column", "zone", "member"), last).mean("member").values
+    return dict(zip(columns, means.round() / MILLION + 0.0, strict=True))
+
+
+def _medians(values: Array, zones: Zones) -> Array:
+    """By area. Unlike a mean, it is not carried off by one cell's thousand years."""
+    values, medians = values.ravel()[zones.cell], np.full(len(zones.covered), np.nan)
+    order = np.lexsort((values, zones.zone))
+    order = order[~np.isnan(values[order])]
+    present, starts = np.unique(zones.zone[order], return_index=True)
+    running = np.concatenate([[0], np.cumsum(zones.weight[order])])
+    halves = (running[starts] + running[np.append(starts, order.size)[1:]]) / 2
+    medians[present] = values[order][np.maximum(np.searchsorted(running, halves) - 1, starts)]
+    return medians.round(6)
+
+
+def present_columns(
+    product: str, result: xr.Dataset, zones: Zones, members: Sequence[str]
+) -> Iterator[tuple[str, Any]]:
+    """Named as `outlook_probability_end_3`: the product, the variable, and each of its labels."""
+    result = result[[name for name in PRESENT[product] if name in result]]
+    if "time" in result.dims:
+        month = Timeline.of(result.isel(time=[-1])).labels()[0]
+        yield f"{product}_time", np.full(len(zones.covered), month, object)
+        result = result.isel(time=-1)
+    for name, array in within_reach(result.load()).items():
+        dims = [dim for dim in array.dims if dim not in (*zones.space, *members)]
+        for choice in itertools.product(*(enumerate(labels_along(array, dim)) for dim in dims)):
+            one = array.variable.isel({d: at for d, (at, _) in zip(dims, choice, strict=True)})
+            if array.attrs.get("units") == "year":
+                maps = one.values.reshape(-1, *zones.space.values())
+                found = np.array([_medians(own, zones) for own in maps])
+            else:
+                found = summarised(one, zones)[1].values.reshape(-1, len(zones.covered))
+            title = "_".join([product, str(name), *(label for _, label in choice)])
+            yield (
+                re.sub(r"\W", "_", title),
+                xr.Variable(("member", "zone"), found).mean("member").values,
+            )
