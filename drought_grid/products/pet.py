@@ -1,7 +1,7 @@
 """Potential evapotranspiration."""
 
 from collections.abc import Collection
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -14,14 +14,16 @@ from drought_grid.core.options import Options, one_of
 from drought_grid.core.status import FIT_FAILED, HAS_GAPS, SHORT_RECORD
 from drought_grid.core.timeline import Timeline, first_day
 from drought_grid.engine.analysis import Analysis, shared
-from drought_grid.engine.baseline import Calibration
+from drought_grid.engine.baseline import Calibration, is_fitted
 from drought_grid.engine.calls import Data, Latitude, call
 from drought_grid.engine.fields import Field, parameter
 from drought_grid.engine.product import Needs, Product, Question, Result
 from drought_grid.engine.ufunc import Variables
 from drought_grid.kernels import evapotranspiration as kernel
+from drought_grid.products.shared import penman_monteith
 
-Method = Literal["thornthwaite", "hargreaves"]
+Method = Literal["thornthwaite", "hargreaves", "penman_monteith"]
+ALIASES = dict.fromkeys(["penman-monteith", "penman monteith", "fao56"], "penman_monteith")
 PET = Field(
     "time",
     "mm",
@@ -34,8 +36,10 @@ HEAT_INDEX = {"heat_index": parameter("", "1", "Thornthwaite's heat index I")}
 class PetOptions(Options):
     """Potential evapotranspiration. A `pet` among the inputs is used as it is."""
 
-    method: Annotated[Method, one_of(Method)] = Option(
-        "thornthwaite", description="`hargreaves` needs `temperature_min` and `temperature_max`."
+    method: Annotated[Method, one_of(Method, ALIASES)] = Option(
+        "thornthwaite",
+        description="`hargreaves` needs `temperature_min` and `temperature_max`. `penman_monteith`"
+        " also takes `humidity` or `dewpoint`, `wind`, `radiation` or `sunshine`, and `elevation`.",
     )
 
 
@@ -100,6 +104,8 @@ def _needs(options: PetOptions, given: Collection[str]) -> Needs:
         return Needs(("pet",))
     if options.method == "thornthwaite":
         return Needs(("temperature", "calibration"))
+    if options.method == "penman_monteith":
+        return Needs((*penman_monteith.inputs_among(given), "calibration"))
     return Needs(("temperature_min", "temperature_max"))
 
 
@@ -114,13 +120,20 @@ def demand(analysis: Analysis) -> Variables:
         analysis.calibration.setting("pet_method", given.attrs.get("pet_method", "given"))
         return {"pet": given.variable}
     analysis.calibration.setting("pet_method", options.method)
-    notices.note(f"pet: by the {options.method.title()} method")
+    notices.note(f"pet: by the {options.method.title().replace('_', '-')} method")
     if options.method == "thornthwaite":
         return _from_temperature(analysis, analysis.weather.cube("temperature"))
+    if options.method == "penman_monteith":
+        return penman_monteith.from_weather(analysis, _latitude(analysis), PET)
     low, high = analysis.weather.cube("temperature_min"), analysis.weather.cube("temperature_max")
     series, others = {"low": low.variable, "high": high.variable}, {"latitude": _latitude(analysis)}
     time = {"time": low["time"]}
     return analysis.map(_hargreaves, series, others, {"pet": PET}, time, timeline=Timeline.of(low))
+
+
+def pet_parameters(analysis: Analysis) -> Variables:
+    """What a result that rests on PET must carry to serve as a calibration."""
+    return {name: own for name, own in demand(analysis).items() if is_fitted(own)}
 
 
 def compute(analysis: Analysis) -> Result:
@@ -139,21 +152,92 @@ def pet(
     method: str = "thornthwaite",
     temperature_min: Data | None = None,
     temperature_max: Data | None = None,
+    humidity: Data | None = None,
+    dewpoint: Data | None = None,
+    wind: Data | None = None,
+    radiation: Data | None = None,
+    sunshine: Data | None = None,
+    elevation: Any = None,
     latitude: Latitude = None,
     calibration: Calibration = None,
 ) -> xr.Dataset:
-    """Potential evapotranspiration `pet`, in mm a month.
+    """Potential evapotranspiration, in mm a month.
 
-    Thornthwaite's is 16·(10T/I)^a, scaled by day length, with the heat index I from the
-    `calibration` years. Hargreaves's is 0.0023·(T + 17.8)·√(Tmax − Tmin)·Ra (FAO-56 equation 52).
-    `latitude` is for data that have no such coordinate.
+    Parameters
+    ----------
+    temperature : DataArray or Dataset, optional
+        The mean, monthly or daily, with a `units` attribute as all series need.
+    method : {"thornthwaite", "hargreaves", "penman_monteith"}
+        Thornthwaite's needs the mean temperature or both extremes, and the others the extremes.
+    temperature_min, temperature_max : DataArray or Dataset, optional
+        The daily extremes, or their monthly means.
+    humidity, dewpoint : DataArray or Dataset, optional
+        For Penman-Monteith: relative humidity or vapour pressure, or the dew point.
+    wind : DataArray or Dataset, optional
+        For Penman-Monteith: the speed, with its `height` in metres as an attribute.
+    radiation, sunshine : DataArray or Dataset, optional
+        For Penman-Monteith: the solar radiation at the ground, or the hours of sunshine.
+    elevation : float, str or DataArray, optional
+        For Penman-Monteith: metres, a text such as "330 ft", or a map.
+    latitude : float, mapping or DataArray, optional
+        For data that have no such coordinate.
+    calibration : pair of years, path or Dataset, optional
+        The years of Thornthwaite's heat index, a calibration.nc, or an earlier result. The last
+        two also give Penman-Monteith the month before a record that follows on theirs.
+
+    Returns
+    -------
+    Dataset
+        `pet` and `status`. Pass it as `pet=` to `scpdsi`, `pdsi` or `spei`.
+
+    Notes
+    -----
+    Thornthwaite's is 16·(10T/I)^a, scaled by day length. Hargreaves's is equation 52 of FAO-56,
+    0.0023·(T + 17.8)·√(Tmax − Tmin)·Ra. Penman-Monteith's is its equation 6 on monthly means, where
+    an input that is absent takes FAO-56's stand-in, with a warning.
+
+    References
+    ----------
+    Thornthwaite (1948); Willmott, Rowe and Mintz (1985); Allen et al. (1998).
+
+    Examples
+    --------
+    >>> dg.pet(climate.temperature).pet.units
+    'mm'
+
+    Uccle on 6 July, which is example 18 of FAO-56, gives 3.9 mm a day:
+
+    >>> def july(value, **attrs):
+    ...     return xr.DataArray([value], {"time": xr.date_range("2001-07", periods=1)}, attrs=attrs)
+    >>> result = dg.pet(
+    ...     method="penman_monteith",
+    ...     temperature_min=july(12.3, units="degC"),
+    ...     temperature_max=july(21.5, units="degC"),
+    ...     humidity=july(1.409, units="kPa"),
+    ...     wind=july(10.0, units="km/h", height=10),
+    ...     radiation=july(22.07, units="MJ m-2 d-1"),
+    ...     elevation=100,
+    ...     latitude=50.8,
+    ... )
+    >>> round(result.pet.item() / 31, 1)
+    3.9
     """
     inputs = {
         "temperature": temperature,
         "temperature_min": temperature_min,
         "temperature_max": temperature_max,
+        "humidity": humidity,
+        "dewpoint": dewpoint,
+        "wind": wind,
+        "radiation": radiation,
+        "sunshine": sunshine,
+        "elevation": elevation,
     }
-    return call("pet", PetOptions.checked(method=method), inputs, calibration, latitude)
+    options = PetOptions.checked(method=method)
+    unused = [k for kinds in penman_monteith.STAND_INS for k in kinds if inputs[k] is not None]
+    if unused and options.method != "penman_monteith":
+        notices.warn(f'pet: only method="penman_monteith" uses {", ".join(unused)}.')
+    return call("pet", options, inputs, calibration, latitude)
 
 
 PRODUCT = Product(

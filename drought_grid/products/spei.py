@@ -14,7 +14,7 @@ from drought_grid.engine.product import Needs, Product, Question, Result
 from drought_grid.engine.ufunc import Variables
 from drought_grid.kernels import spei as kernel
 from drought_grid.products import spi
-from drought_grid.products.pet import demand
+from drought_grid.products.pet import demand, pet_parameters
 
 
 class SpeiOptions(spi.StandardizedOptions):
@@ -50,7 +50,7 @@ def spei_at(analysis: Analysis, scale: int) -> Variables:
     long_name = "standardized precipitation evapotranspiration index"
     standard = spei_standard(analysis, scale)
     results = spi.standardized(analysis, "spei", scale, _balance(analysis), standard, long_name)
-    return results | {n: v for n, v in demand(analysis).items() if n == "heat_index"}
+    return results | pet_parameters(analysis)
 
 
 def compute(analysis: Analysis) -> Result:

@@ -22,7 +22,15 @@ from drought_grid.inputs.providers import era5
 
 # What our own results and readings say about themselves.
 CARRIED_ATTRS = ("synthetic", "pet_method", "packing_step")
-INDEX_ATTRS = ("index_kind", "spi_scale", "calibration_years", "calibration_source", "long_name")
+INDEX_ATTRS = (
+    "index_kind",
+    "spi_scale",
+    "spi_distribution",
+    "spi_fit",
+    "calibration_years",
+    "calibration_source",
+    "long_name",
+)
 
 
 def _packing_step(part: FileVariable) -> float:

@@ -26,7 +26,7 @@ from drought_grid.engine.product import Needs, Result
 from drought_grid.engine.ufunc import Variables
 from drought_grid.inputs.prepare.maps import DEFAULT_AWC
 from drought_grid.kernels import palmer as kernel
-from drought_grid.products.pet import PET, demand
+from drought_grid.products.pet import PET, demand, pet_parameters
 
 SERIES = {
     "scpdsi": ("scpdsi", "scphdi", "scpmdi", "sc_z_index"),
@@ -218,7 +218,7 @@ def indices(analysis: Analysis, product: str) -> Variables:
     )
     if product == "scpdsi":  # recovery runs the water balance again
         results["scpdsi_pet"] = xr.Variable(pet.dims, pet.data, PET.described | {"role": "input"})
-    return results | parameters | {n: v for n, v in demand(analysis).items() if n == "heat_index"}
+    return results | parameters | pet_parameters(analysis)
 
 
 def compute(product: str, analysis: Analysis) -> Result:

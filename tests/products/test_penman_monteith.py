@@ -1,0 +1,195 @@
+import numpy as np
+import pandas as pd
+import pyet
+import pytest
+import xarray as xr
+from support import climate, real, record, refusal, series, write_config
+
+import drought_grid as dg
+from drought_grid.core import status
+from drought_grid.core.timeline import Timeline
+from drought_grid.kernels import evapotranspiration as sun
+from drought_grid.kernels import penman_monteith as kernel
+from drought_grid.products.shared import penman_monteith as monthly
+
+pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+PENMAN = {"method": "penman_monteith"}
+
+
+def weather(rows=2, columns=2, years=12):
+    """Synthetic inputs of every kind."""
+    data, rng = climate(rows, columns, years), np.random.default_rng(1)
+    mean = data.temperature.astype(float)
+
+    def noise(low, high, **attrs):
+        return mean.copy(data=rng.uniform(low, high, mean.shape)).assign_attrs(attrs)
+
+    data["temperature_min"] = (mean - noise(2, 7)).assign_attrs(units="degC")
+    data["temperature_max"] = (mean + noise(2, 7)).assign_attrs(units="degC")
+    data["dewpoint"] = (mean - noise(1, 9)).assign_attrs(units="degC")
+    data["humidity"] = noise(40, 95, units="%")
+    data["wind"] = noise(0.5, 6, units="m s-1", height=10)
+    data["radiation"] = noise(10, 300, units="W m-2")
+    data["sunshine"] = noise(0, 8, units="h d-1")
+    return data.drop_vars("temperature")
+
+
+def pyets(low, high, elevation, latitude, **given):
+    """Monthly PET, from series (time, place) in FAO-56's units."""
+    days = low.time.to_index() + pd.Timedelta(days=14)
+    results = []
+    for at in range(low.shape[1]):
+        tmin, tmax = (pd.Series(np.asarray(v, float)[:, at], days) for v in (low, high))
+        own = {name: pd.Series(np.asarray(v, float)[:, at], days) for name, v in given.items()}
+        mean = (tmin + tmax) / 2
+        place = {"elevation": float(elevation[at]), "lat": np.radians(float(latitude[at]))}
+        soil = 0.14 * mean.diff().fillna(0)
+        rate = pyet.pm_fao56(mean, tmin=tmin, tmax=tmax, g=soil, **place, **own)
+        results.append(rate * days.days_in_month)
+    return np.column_stack(results)
+
+
+@pytest.mark.parametrize("vapour", ["humidity", "dewpoint", "pressure", None])
+@pytest.mark.parametrize("solar", ["radiation", "sunshine", None])
+def test_each_choice_of_inputs_matches_pyet(vapour, solar):
+    data = weather(2, 1, 3).assign_coords(lat=[-33.0, 52.0])
+    flat, ours = data.isel(lon=0), {"wind": data.wind}
+    theirs = {"wind": flat.wind * 4.87 / np.log(67.8 * 10 - 5.42)}
+    if vapour == "humidity":
+        ours["humidity"], theirs["rh"] = data.humidity, flat.humidity
+    elif vapour == "pressure":
+        ours["humidity"] = (10 * pyet.calc_e0(data.dewpoint)).assign_attrs(units="hPa")
+        theirs["ea"] = pyet.calc_e0(flat.dewpoint)
+    else:
+        ours["dewpoint"] = vapour and data.dewpoint
+        theirs["ea"] = pyet.calc_e0(flat[vapour or "temperature_min"])
+    if solar == "radiation":
+        ours["radiation"], theirs["rs"] = data.radiation, flat.radiation * 0.0864
+    elif solar == "sunshine":
+        ours["sunshine"], theirs["n"] = data.sunshine, flat.sunshine
+    else:
+        days = flat.time.to_index() + pd.Timedelta(days=14)
+        top = np.column_stack([pyet.extraterrestrial_r(days, np.radians(y)) for y in (-33, 52)])
+        theirs["rs"] = 0.16 * np.sqrt(flat.temperature_max - flat.temperature_min) * top
+    extremes = {name: data[name] for name in monthly.EXTREMES}
+    found = dg.pet(**PENMAN, **extremes, **ours, elevation="800 m")
+    expected = pyets(flat.temperature_min, flat.temperature_max, [800, 800], flat.lat, **theirs)
+    np.testing.assert_allclose(found.pet[..., 0], expected, rtol=2e-7, atol=1e-6)
+    assert not found.status.any()
+
+
+def test_before_rounding_it_is_within_a_millionth_of_a_millimetre_of_pyet_from_pole_to_pole():
+    data, latitude = weather(7, 1, 3).isel(lon=0), np.array([-90.0, -70, -20, 0, 45, 80, 90])
+    kinds, heights = (*monthly.EXTREMES, "humidity", "wind", "radiation"), np.linspace(0, 4000, 7)
+    rows = {kind: data[kind].values.T.copy() for kind in kinds}
+    found = monthly._pet(latitude, heights, np.nan, Timeline.of(data.wind), True, 2, **rows)
+    theirs = {"rh": data.humidity, "wind": data.wind, "rs": data.radiation * 0.0864}
+    expected = pyets(data.temperature_min, data.temperature_max, heights, latitude, **theirs)
+    np.testing.assert_allclose(found["pet"].T, expected, atol=1e-6, rtol=0)
+
+
+def test_bangkok_in_april_is_example_17_of_fao_56():
+    def months(march, april, **attrs):
+        return series([march, april], "2001-03-01", **attrs)
+
+    found = dg.pet(
+        **PENMAN,
+        temperature_min=months(24.6, 25.6, units="degC"),
+        temperature_max=months(33.8, 34.8, units="degC"),
+        humidity=months(2.85, 2.85, units="kPa"),
+        wind=months(2, 2, units="m/s", height=2),
+        sunshine=months(8.5, 8.5, units="h/day"),
+        elevation=2,
+        latitude=13.73,
+    )
+    assert found.pet[1] / 30 == pytest.approx(5.72, abs=0.01)
+
+
+def test_the_kernel_matches_a_providers_daily_reference():
+    days = pd.read_csv(real("penman/coagmet_hyk02_2020.csv"))
+    low, high, wettest, driest, solar, run = (
+        days[name].to_numpy(float, copy=True)[None]
+        for name in ("tmin", "tmax", "rhmax", "rhmin", "solar", "windrun")
+    )
+    at_low, at_high, at_mean = map(kernel.saturation_pressure, (low, high, (low + high) / 2))
+    top = sun.radiation(np.array([40.49]), np.arange(1, 367))
+    rate = kernel.daily_rate(
+        low, high, (at_low + at_high) / 2, at_mean, (at_low * wettest + at_high * driest) / 2,
+        run / 86.4, solar * 0.0864, top, 0 * low, np.array([1138.0]),
+    )  # fmt: skip
+    np.testing.assert_allclose(rate[0], days.et_asce0, atol=0.06, rtol=0)
+    assert rate.sum() == pytest.approx(1371, abs=1)
+
+
+def test_three_days_of_e_obs_repeated_over_their_month_match_pyet():
+    names = {"temperature_min": "tn", "temperature_max": "tx", "humidity": "hu", "wind": "fg"}
+    folder, inputs, raw = real("penman/eobs"), {}, {}
+    for kind, name in (names | {"radiation": "qq"}).items():
+        (path,) = folder.glob(f"{name}_*")
+        cube = dg.read(path, kind).sel(lat=slice(46, 47), lon=slice(24, 24.5)).compute()
+        days = pd.date_range("2018-06-01", "2018-06-30")
+        inputs[kind] = cube.isel(time=np.arange(30) % 3).assign_coords(time=days)
+        with xr.open_dataset(path) as file:
+            own = file[name].squeeze(drop=True)
+            own = own.rename(dict(zip(own.dims[1:], ("lat", "lon"), strict=True)))
+            own = own.sel(lat=cube.lat, lon=cube.lon, method="nearest").astype(float)
+            raw[name] = series(own.values.mean(axis=0).reshape(1, -1), "2018-06-01")
+    with xr.open_dataset(folder / "elev_ens_0.25deg_reg_v25.0e.nc") as file:
+        heights = file.elevation.load()
+    found = dg.pet(**PENMAN, **inputs, elevation=heights).pet
+    theirs = {"rh": raw["hu"], "rs": raw["qq"] * 0.0864, "wind": raw["fg"] * 4.87 / np.log(672.58)}
+    heights = heights.sel(latitude=found.lat, longitude=found.lon).values.ravel()
+    expected = pyets(raw["tn"], raw["tx"], heights, found.lat.values.repeat(2), **theirs)
+    assert found.notnull().all()
+    np.testing.assert_allclose(found.values.reshape(1, -1), expected, rtol=1e-6)
+
+
+def test_stand_ins_are_warned_of_and_a_height_is_asked_for(tmp_path):
+    data = weather()
+    extremes = {name: data[name] for name in monthly.EXTREMES}
+    with pytest.warns(dg.DroughtGridWarning) as caught:
+        alone = dg.pet(**PENMAN, **extremes)
+    lacking = [str(own.message).split()[2] for own in caught]
+    assert lacking == ["dewpoint", "wind", "radiation", "elevation"]
+    calm = xr.full_like(data.wind, 2).assign_attrs(height=2)
+    xr.testing.assert_equal(alone.pet, dg.pet(**PENMAN, **extremes, wind=calm, elevation=0).pet)
+    del data.wind.attrs["height"]
+    assert "height: 10" in refusal("run", write_config(tmp_path, {"pet": PENMAN}, data))
+
+
+def test_the_mean_temperature_serves_only_beside_humidity_and_radiation():
+    data = weather()
+    mean, given = data.temperature_max, {"dewpoint": data.dewpoint, "radiation": data.radiation}
+    with pytest.warns(dg.DroughtGridWarning, match="the mean stands for both"):
+        found = dg.pet(mean, **PENMAN, **given)
+    both = dg.pet(**PENMAN, temperature_min=mean, temperature_max=mean, **given)
+    xr.testing.assert_equal(found.pet, both.pet)
+    with pytest.raises(dg.InputError, match="temperature_min"):
+        dg.pet(mean, **PENMAN, dewpoint=data.dewpoint)
+
+
+def test_a_missing_month_blanks_only_itself():
+    data = weather().drop_vars("precipitation")
+    data.temperature_max[20, 0, 0] = data.wind[40, 0, 0] = np.nan
+    found = dg.pet(**PENMAN, **data, elevation=0)
+    assert np.argwhere(found.pet.isnull().values).tolist() == [[20, 0, 0], [40, 0, 0]]
+    assert found.status.values.tolist() == [[status.HAS_GAPS, 0], [0, 0]]
+
+
+def test_an_update_from_a_saved_calibration_equals_the_whole_run(tmp_path):
+    data, products = weather(), {"pet": PENMAN, "spei": {"scales": 1}, "pdsi": None}
+
+    def run(name, products=products, data=data, **keys):
+        return dg.run(write_config(tmp_path / name, products, data, {"elevation": "90 m"}, **keys))
+
+    whole = run("whole", calibration=[1961, 1971])
+    run("base", period=[1961, 1971])
+    saved = {"calibration": tmp_path / "base/out/calibration.nc", "period": [1972, 1972]}
+    update = run("update", **saved)
+    assert not [text for text in record(tmp_path / "update/out")["warnings"] if "pet" in text]
+    for product, name in {"pet": "pet", "spei": "spei_1", "pdsi": "pmdi"}.items():
+        np.testing.assert_allclose(update[product][name], whole[product][name][-12:], atol=1e-5)
+    with pytest.raises(dg.InputError, match="`method: penman_monteith`"):
+        run("other", {"spei": {"scales": 1}}, **saved)
+    run("calm", {"pet": PENMAN}, data.drop_vars("wind"), **saved)
+    assert "change of climate" in str(record(tmp_path / "calm/out")["warnings"])
