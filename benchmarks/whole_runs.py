@@ -48,7 +48,8 @@ def against_the_first_release(folder):
     old = folder / FIRST_RELEASE
     if not old.exists():
         tar = subprocess.check_output(["git", "archive", FIRST_RELEASE, "drought_grid"], cwd=ROOT)
-        tarfile.open(fileobj=io.BytesIO(tar)).extractall(old, filter="data")
+        with tarfile.open(fileobj=io.BytesIO(tar)) as archive:
+            archive.extractall(old, filter="data")
     place = cubes.filled_cube(folder, *LARGE)
     arguments = command(place, **WITH_GEOTIFFS)
     settings = os.environ | {"PYTHONPATH": str(old)}

@@ -1,5 +1,7 @@
 """The command line. Heavy modules are imported late, so that `--help` is instant."""
 
+import atexit
+import gc
 import io
 import json
 import sys
@@ -149,4 +151,7 @@ def schema() -> None:
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a config is UTF-8, also when Windows saves it
         sys.stdout.reconfigure(encoding="utf-8", errors="replace")
+    # Left alone, the collector would spend a fifth of a short run on the libraries' objects.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     app(prog_name="drought-grid")

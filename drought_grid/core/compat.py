@@ -78,8 +78,14 @@ def open_netcdf(path: Path, group: str | None = None, **how: Any) -> xr.Dataset:
     store = xr.backends.NetCDF4DataStore.open(str(path.absolute()), group=group)
     try:
         texts = [name for name, variable in store.ds.variables.items() if variable.dtype is str]
+        # Given a name or no engine, xarray would import every backend that is installed.
         dataset = xr.open_dataset(
-            store, drop_variables=texts, cache=False, decode_timedelta=False, **how
+            store,
+            engine=xr.backends.StoreBackendEntrypoint,
+            drop_variables=texts,
+            cache=False,
+            decode_timedelta=False,
+            **how,
         )
     except BaseException:
         store.close()

@@ -1,6 +1,6 @@
 """GeoTIFFs of a result, a few bands at a time, each with its style.
 
-GDAL writes the header, and we add the compressed tiles. That takes a third of the time of
+GDAL writes the header, and we add the compressed tiles. That takes under half the time of
 `rio.to_raster`, which compresses slowly (`python -m benchmarks geotiff`).
 """
 

@@ -7,7 +7,6 @@ file, and h5py puts in the chunks that the workers have compressed.
 import warnings
 from pathlib import Path
 
-import netCDF4
 import xarray as xr
 
 from drought_grid.core.compat import NETCDF_LOCK
@@ -19,8 +18,10 @@ def _define(path: Path, layout: Layout) -> None:
     # Text as characters, since CDO and GDAL pass over NetCDF-4 strings.
     texts = [name for name, coord in layout.header.coords.items() if coord.dtype.kind in "OU"]
     encoding = {name: {"dtype": "S1", "char_dim_name": f"{name}_length"} for name in texts}
-    layout.header.to_netcdf(path, engine="netcdf4", encoding=encoding)
-    with netCDF4.Dataset(path, "a") as file:
+    # Not by `to_netcdf`, whose choice of a lock imports all of `distributed`.
+    with xr.backends.NetCDF4DataStore.open(str(path), "w", lock=False) as store:
+        layout.header.dump_to_store(store, encoding=encoding)
+        file = store.ds
         for name, stored in layout.variables.items():
             variable = file.createVariable(
                 name,
@@ -55,7 +56,9 @@ def write_netcdf(path: Path, store: ChunkStore) -> None:
 
 def open_result(path: Path) -> xr.Dataset:
     """A stored result, NetCDF or Zarr, unread."""
-    engine = "zarr" if path.is_dir() else "netcdf4"
+    engine = (
+        xr.backends.ZarrBackendEntrypoint if path.is_dir() else xr.backends.NetCDF4BackendEntrypoint
+    )
     with NETCDF_LOCK, warnings.catch_warnings():
         warnings.simplefilter("ignore", xr.SerializationWarning)  # about years beyond 2262
         result = xr.open_dataset(path, engine=engine, cache=False, decode_timedelta=False)
