@@ -7,6 +7,7 @@ import numba
 from numba.extending import register_jitable
 
 from drought_grid.core.compat_numba import NO_ARRAYS_MADE, load_quickly
+from drought_grid.kernels import lanes_compiled  # noqa: F401 (teaches Numba the rows of cells)
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -19,7 +20,7 @@ def jit(function: F, **options: Any) -> F:
     except RuntimeError:  # neither the package folder nor the user's cache is writable
         return cast(F, numba.njit(**options)(function))
     load_quickly(kernel)
-    return cast(F, kernel)
+    return kernel
 
 
 def loop(function: F) -> F:

@@ -128,8 +128,8 @@ def run_balance(
     """
     z, budget = lanes.empty(len(soil), rain.shape[1]), lanes.empty(len(soil), 12, K + 1)
     budget[:] = 0.0
-    span = (window.start, window.stop, True) if window else (0, 0, False)
-    _run_balance(rain, pet, unit, first_month, *span, soil, climate, budget, history, z)
+    start, stop, as_z = (window.start, window.stop, True) if window else (0, 0, False)
+    _run_balance(rain, pet, unit, first_month, start, stop, as_z, soil, climate, budget, history, z)
     return z, budget
 
 
