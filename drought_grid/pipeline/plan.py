@@ -134,24 +134,20 @@ class Plan:
 
     def bytes_per_cell(self, products: list[str]) -> int:
         """Of the inputs, the results, and the shared steps, each of which counts once."""
-        made: dict[Hashable, int] = {}
+        made: dict[Hashable, list[xr.Variable]] = {}
         for name in products:
             run = self.dry_runs[name]
-            results = {str(key): run.partial.variables[key] for key in run.partial.data_vars}
-            seen = set()
-            for key, outcome in (run.analysis.steps | {name: results}).items():
-                new = [
-                    own
-                    for own in _variables_in(outcome)
-                    if own.size == 0 and _identity(own) not in seen
-                ]
-                seen |= set(map(_identity, new))
-                made[key] = sum(math.prod(filter(None, v.shape)) * v.dtype.itemsize for v in new)
+            steps = {key: list(_variables_in(own)) for key, own in run.analysis.steps.items()}
+            counted = {v.attrs.get("long_name") for own in steps.values() for v in own}
+            results = run.partial.variables.values()
+            made |= steps | {name: [v for v in results if v.attrs.get("long_name") not in counted]}
+        per_cell = [v for own in made.values() for v in own if v.size == 0]
+        held = sum(math.prod(filter(None, v.shape)) * v.dtype.itemsize for v in per_cell)
         filled = self.inputs.weather.filled
         read = sum(
             own.nbytes * (4 if k in filled else 1) for k, own in self.staged(products).items()
         )
-        return MEMORY_MARGIN * (sum(made.values()) + read // math.prod(self.inputs.space.values()))
+        return MEMORY_MARGIN * (held + read // math.prod(self.inputs.space.values()))
 
     def seconds_per_cell(self, products: list[str]) -> float:
         """Of those products that are slow enough to declare it."""
@@ -162,11 +158,8 @@ class Plan:
     def layout(
         self, result: xr.Dataset, shape: dict[Hashable, int], precise: bool = False
     ) -> Layout:
-        cells, digits = (
-            self.inputs.weather.frame.coords.variables,
-            self.config.output.significant_digits,
-        )
-        return layout_of(result, cells, shape, precise, digits)
+        cells = self.inputs.weather.frame.coords.variables
+        return layout_of(result, cells, shape, precise, self.config.output.significant_digits)
 
     def bytes_on_disk(self, name: str) -> int:
         """Before compression."""
@@ -177,13 +170,6 @@ class Plan:
         for variable in self.exported(name):
             total += 4 * pixels * (math.prod(layout.variables[variable].shape) // cells)
         return total
-
-
-def _identity(variable: xr.Variable) -> Hashable:
-    """The same for a variable and its views."""
-    return id(
-        variable.values if variable.values.base is None else variable.values.base
-    ), variable.attrs.get("long_name")
 
 
 def plan_of(config: Config, inputs: RunInputs) -> Plan:
