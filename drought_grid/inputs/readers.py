@@ -31,8 +31,12 @@ class Reader(NamedTuple):
     open: Opener  # all its files of one input: given the kind of input, its options and the CRS
     variables: Callable[[DataFile], Mapping[str, Mapping[Any, Any]]]  # with attributes, for `init`
     companions: Callable[[DataFile], list[Path]] = lambda _: []  # that it reads beside a file
-    stations: bool = False
+    records: Callable[..., Any] | None = None  # one station file, for the opener that all share
     last_resort: bool = False  # asked only when no other knows the file
+
+    @property
+    def stations(self) -> bool:
+        return self.records is not None
 
 
 class AbsentVariableError(InputError):

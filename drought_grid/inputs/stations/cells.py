@@ -21,6 +21,7 @@ from drought_grid.core.text import listing, simplify
 from drought_grid.inputs import names
 from drought_grid.inputs.options import Reading
 from drought_grid.inputs.readers import DataFile
+from drought_grid.inputs.stations.columns import Cells
 from drought_grid.inputs.stations.dates import date_parts
 from drought_grid.inputs.stations.vocabulary import DATE_PARTS, MONTHS
 
@@ -35,26 +36,12 @@ CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1254", "cp852", "cp850", "mac_rom
 SEPARATORS = ("\t", ";", "|", ",", " ")
 NUMBER = re.compile(r"[-+]?(\d[\d.,' ]*|[.,]\d+)([eE][-+]?\d+)?")
 MISSING = {
-    "",
-    "na",
-    "n/a",
-    "#n/a",
-    "nan",
-    "null",
-    "none",
-    "m",
-    "missing",
-    "nd",
-    "n.a.",
-    "s/d",
-    "?",
-    "x",
-}
+    "", "na", "n/a", "#n/a", "nan", "null", "none", "m", "missing", "nd", "n.a.", "s/d", "?", "x",
+    "unknown",
+}  # fmt: skip
 TRACE = {"t", "tr", "trace", "ip"}
-TYPOGRAPHY: dict[int, Any] = str.maketrans(
-    {"−": "-", "–": "-", "—": "-", "\xa0": " ", "\u202f": " ", "’": "'"}
-)
-TYPOGRAPHY |= str.maketrans("", "", "\ufeff\u200b\u200e\u200f\x1a")
+TYPOGRAPHY = {"−": "-", "–": "-", "—": "-", "\xa0": " ", "\u202f": " ", "’": "'"}
+TYPOGRAPHY |= dict.fromkeys("\ufeff\u200b\u200e\u200f\x1a", "")
 
 
 class Row(NamedTuple):
@@ -65,6 +52,13 @@ class Row(NamedTuple):
 class Sheet(NamedTuple):
     rows: list[Row]
     separator: str  # empty for Excel
+    preamble: list[str]  # the lines above an archive's header
+
+
+def _plain(text: str) -> str:
+    for fancy, plain in TYPOGRAPHY.items():
+        text = text.replace(fancy, plain)
+    return text
 
 
 def _code_page(raw: bytes, spec: Reading) -> str:
@@ -82,7 +76,8 @@ def _code_page(raw: bytes, spec: Reading) -> str:
         return max(scores, key=lambda page: scores[page])
     from charset_normalizer import from_bytes
 
-    guess = from_bytes(raw, cp_isolation=list(CODE_PAGES[:4])).best()
+    telling = b"\n".join(line for line in raw.splitlines() if not line.isascii())
+    guess = from_bytes(telling[:100_000], cp_isolation=list(CODE_PAGES[:4])).best()
     return guess.encoding if guess else "latin-1"
 
 
@@ -113,6 +108,31 @@ def _decode(file: DataFile, spec: Reading) -> str:
     return raw.decode(page, "replace")
 
 
+def read_text(file: DataFile, spec: Reading) -> str:
+    """In any encoding, with plain signs and line ends."""
+    text = _plain(unicodedata.normalize("NFC", _decode(file, spec)))
+    if "\0" in text:
+        raise _no_table(file, "it is binary")
+    return re.sub(r"\r+\n?", _line_ends, text.replace("\r\n", "\n")) if "\r" in text else text
+
+
+def _line_ends(match: re.Match[str]) -> str:
+    return "\n" if match[0].endswith("\n") else "\n" * len(match[0])
+
+
+def _no_table(file: DataFile, cause: object) -> InputError:
+    return InputError(
+        f"{file.origin} is not a table that can be read ({cause}). Give NetCDF, Zarr, GeoTIFF, CSV"
+        " or Excel."
+    )
+
+
+def malformed(origin: str, line: int, fault: str) -> InputError:
+    return InputError(
+        f"{origin}, line {line}: {fault}. The file may be cut short or damaged: download it again."
+    )
+
+
 def _split(text: str, separator: str) -> list[Row]:
     if separator == " ":
         # A time of day belongs to the date before it.
@@ -120,7 +140,7 @@ def _split(text: str, separator: str) -> list[Row]:
         lines = enumerate(text.split("\n"), 1)
         return [Row(n, [a or b for a, b in pattern.findall(line)]) for n, line in lines]
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    return [Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+    return [Row(reader.line_num, list(map(str.strip, cells))) for cells in reader]
 
 
 def is_value(cell: str) -> bool:
@@ -151,7 +171,7 @@ def _cell_text(value: Any) -> str:
         return value.isoformat()
     if isinstance(value, float):  # an exponent shows that the point is a decimal point
         return "" if value != value else str(int(value)) if value.is_integer() else f"{value:.16e}"
-    return "" if value is None else str(value).translate(TYPOGRAPHY).strip()
+    return "" if value is None else _plain(str(value)).strip()
 
 
 def _excel_rows(file: DataFile, spec: Reading) -> list[Row]:
@@ -186,23 +206,34 @@ def is_workbook(path: Path) -> bool:
     return zipped or magic == b"\xd0\xcf\x11\xe0"
 
 
-def read_sheet(file: DataFile, spec: Reading) -> Sheet:
+def _refuse_cut_line(text: str, origin: str) -> None:
+    """An unended last line shows a cut by an open quote, or where all others are of one length."""
+    *before, last = text[-5000:].split("\n")[-12:]
+    lengths = {len(line) for line in before[1:]}
+    padded = len(before) > 10 and len(lengths) == 1 and all("  " in line for line in before[1:])
+    if last.count('"') % 2 or (padded and 0 < len(last.strip()) <= len(last) < min(lengths)):
+        raise malformed(origin, text.count("\n") + 1, "the line is not whole")
+
+
+def read_sheet(file: DataFile, spec: Reading, header: str | None = None) -> Sheet:
+    """`header` is a pattern for the line of column names, where an archive's format fixes it."""
+    preamble: list[str] = []
     if is_workbook(file.path):
         rows, separator = _excel_rows(file, spec), ""
     else:
-        text = unicodedata.normalize("NFC", _decode(file, spec)).translate(TYPOGRAPHY)
-        text = re.sub(r"\r+\n|\r", "\n", text)
+        text = read_text(file, spec)
+        if header:
+            if not (found := re.search(header, text)):
+                raise malformed(file.origin, text.count("\n") + 1, "no column names come before it")
+            _refuse_cut_line(text, file.origin)
+            preamble = text[: found.start()].split("\n")[:-1]
+            text = "\n" * len(preamble) + text[text.rfind("\n", 0, found.start()) + 1 :]
         try:
-            if "\0" in text:
-                raise csv.Error("it is binary")
             separator = _separator(text)
             rows = _split(text, separator)
         except csv.Error as error:
-            raise InputError(
-                f"{file.origin} is not a table that can be read ({error}). Give NetCDF, Zarr,"
-                " GeoTIFF, CSV or Excel."
-            ) from None
-    return Sheet([row for row in rows if any(row.cells)], separator)
+            raise _no_table(file, error) from None
+    return Sheet([row for row in rows if any(row.cells)], separator, preamble)
 
 
 def _decimal_mark(cells: set[str], where: str) -> str:
@@ -227,10 +258,10 @@ def _decimal_mark(cells: set[str], where: str) -> str:
     return "," if open_cells and "," in open_cells[0] else "."
 
 
-def numbers(cells: list[str], lines: list[int], decimal: str | None, where: str) -> Array:
+def numbers(cells: Cells, lines: Array, decimal: str | None, where: str) -> Array:
     """Cells as floats. Anything that is neither a number nor a known marker is an error."""
     meaning: dict[str, float] = {}
-    spelled = {cell: re.sub(r"^'|^=\"?|\"$|(?<=[-+]) ", "", cell) for cell in set(cells)}
+    spelled = {cell: re.sub(r"^'|^=\"?|\"$|(?<=[-+]) ", "", cell) for cell in cells.texts}
     decimal = decimal or _decimal_mark({t for t in spelled.values() if NUMBER.fullmatch(t)}, where)
     group = ".,".replace(decimal, "")
     valid = re.compile(
@@ -245,10 +276,10 @@ def numbers(cells: list[str], lines: list[int], decimal: str | None, where: str)
             meaning[cell] = float(text)
         elif NUMBER.fullmatch(text) and valid.fullmatch(text):
             meaning[cell] = float(re.sub(f"[{group}' ]", "", text).replace(",", "."))
-    for cell, line in zip(cells, lines, strict=True):
-        if cell not in meaning:
-            raise InputError(
-                f"{where}, line {line}: '{cell[:40]}' is not a number with '{decimal}' as its"
-                " decimal mark. Correct it, or leave the cell empty if the value is missing."
-            )
-    return np.array([meaning[cell] for cell in cells], dtype=np.float64)
+    if len(meaning) < len(spelled):
+        row = int(cells.each(meaning.__contains__).argmin())
+        raise InputError(
+            f"{where}, line {lines[row]}: '{cells.at(row)[:40]}' is not a number with '{decimal}'"
+            " as its decimal mark. Correct it, or leave the cell empty if the value is missing."
+        )
+    return cells.each(meaning.__getitem__)

@@ -11,6 +11,7 @@ from drought_grid.core.errors import InputError
 from drought_grid.core.text import simplify
 from drought_grid.core.timeline import first_day, month_of_day
 from drought_grid.inputs.cf.time import day_counts
+from drought_grid.inputs.stations.columns import Cells
 from drought_grid.inputs.stations.vocabulary import MONTHS
 
 CLOCK = re.compile(
@@ -79,27 +80,25 @@ def _regularity(days: Array, calendar: str) -> float:
     return max(float(by_month), float(np.mean(np.diff(days) == 1)) - 1e-9) if days.size > 1 else 1.0
 
 
-def refuse_impossible(days: Array, cells: list[str], lines: list[int], origin: str) -> Array:
+def refuse_impossible(days: Array, columns: list[Cells], lines: Array, origin: str) -> Array:
     if np.isnan(days).any():
         row = int(np.isnan(days).argmax())
+        written = " ".join(cells.at(row) for cells in columns)
         raise InputError(
-            f"{origin}, line {lines[row]}: '{cells[row]}' is not a date. Correct it; for a model"
+            f"{origin}, line {lines[row]}: '{written}' is not a date. Correct it; for a model"
             " calendar, write `calendar: 360_day`."
         )
     return days
 
 
-def column_days(
-    cells: list[str], lines: list[int], order: str | None, calendar: str, origin: str
-) -> Array:
+def column_days(cells: Cells, lines: Array, order: str | None, calendar: str, origin: str) -> Array:
     """Day counts of a date column, whose every cell `date_parts` accepts."""
-    parts = {cell: date_parts(cell) for cell in set(cells)}
-    table = np.array([parts[cell] or (2000, 0, 0, 0, 0) for cell in cells], dtype=np.float64)
+    table = cells.each(lambda cell: tuple(date_parts(cell) or (2000, 0, 0, 0, 0)), np.float64)
     year, month, day, swappable = table[:, :4].T.astype(np.int64)
     if np.any(year < 100):
         row = int(np.argmax(year < 100))
         raise InputError(
-            f"{origin}, line {lines[row]}: the date '{cells[row]}' has a two-digit year, which"
+            f"{origin}, line {lines[row]}: the date '{cells.at(row)}' has a two-digit year, which"
             " could be in any century. Save the dates with four-digit years."
         )
     readings = {
@@ -119,14 +118,14 @@ def column_days(
             order = max(regular, key=lambda name: regular[name])
             if regular[order] < 0.9 or min(regular.values()) > 0.999:
                 raise InputError(
-                    f"{origin}: dates such as '{cells[min(1, len(cells) - 1)]}' could have the day"
+                    f"{origin}: dates such as '{cells.texts[:2][-1]}' could have the day"
                     " or the month first. Write `date_order: dmy` or `date_order: mdy`."
                 )
         notices.note(
             f"{origin}: dates are read with the {'day' if order == 'dmy' else 'month'} first"
         )
     return np.asarray(
-        refuse_impossible(readings[order or "dmy"], cells, lines, origin) + table[:, 4] / 24
+        refuse_impossible(readings[order or "dmy"], [cells], lines, origin) + table[:, 4] / 24
     )
 
 

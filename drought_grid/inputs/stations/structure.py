@@ -1,9 +1,10 @@
-"""Where a table's header and data are, and which columns hold its dates."""
+"""Where a table's preamble, header and data are."""
 
+import hashlib
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -13,15 +14,12 @@ from drought_grid.core.errors import InputError
 from drought_grid.core.text import listing, simplify
 from drought_grid.inputs import names
 from drought_grid.inputs.cf import units
-from drought_grid.inputs.cf.time import day_counts
 from drought_grid.inputs.options import Reading
 from drought_grid.inputs.readers import DataFile
-from drought_grid.inputs.stations.cells import Row, is_value, read_sheet
+from drought_grid.inputs.stations.cells import Row, is_value, malformed, numbers, read_sheet
+from drought_grid.inputs.stations.columns import Cells
 from drought_grid.inputs.stations.dates import (
-    column_days,
     date_parts,
-    ordinal_days,
-    refuse_impossible,
 )
 from drought_grid.inputs.stations.vocabulary import DATE_PARTS, MONTHS
 
@@ -33,16 +31,11 @@ class Table:
     origin: str
     header: list[str]  # numbers from 1 where the file has no header
     has_header: bool
-    rows: list[Row]
+    columns: list[Cells]
+    lines: Array  # of each row, in the file
+    preamble: list[str]  # the lines above the header
     key: int  # the column that marks a data row: the date or the year
     dated: bool  # whether that column holds whole dates
-
-    @property
-    def lines(self) -> list[int]:
-        return [row.line for row in self.rows]
-
-    def column(self, position: int) -> list[str]:
-        return [row.cells[position] for row in self.rows]
 
     def named(self, known: frozenset[str]) -> list[int]:
         return [i for i, name in enumerate(self.header) if simplify(name) in known]
@@ -62,14 +55,16 @@ class Table:
 
     def integers(self, position: int) -> Array:
         """Whole numbers, with month names as their numbers and -1 for anything else."""
-        cells = self.column(position)
-        meaning = {
-            cell: int(match[1])
-            if (match := WHOLE.fullmatch(cell))
-            else MONTHS.get(simplify(cell), -1)
-            for cell in set(cells)
-        }
-        return np.array([meaning[cell] for cell in cells])
+        return self.columns[position].each(
+            lambda cell: (
+                int(match[1])
+                if (match := WHOLE.fullmatch(cell))
+                else MONTHS.get(simplify(cell), -1)
+            )
+        )
+
+    def numbers(self, position: int, decimal: str | None) -> Array:
+        return numbers(self.columns[position], self.lines, decimal, self.origin)
 
 
 def _is_year(cell: str) -> bool:
@@ -81,6 +76,7 @@ def _key_column(rows: list[Row], origin: str, spec: Reading) -> tuple[int, bool]
     sample = rows[:: max(len(rows) // 300, 1)]
     wanted = {simplify(spec.date[0])} if spec.date else DATE_PARTS["date"] | DATE_PARTS["year"]
     ranked = []
+    numeric = sum(any(map(is_value, row.cells)) for row in sample)
     for position in range(max(len(row.cells) for row in sample)):
         cells = [row.cells[position] for row in sample if position < len(row.cells)]
         named = any(
@@ -89,7 +85,7 @@ def _key_column(rows: list[Row], origin: str, spec: Reading) -> tuple[int, bool]
         named = named or (spec.date is not None and spec.date[0] == str(position + 1))
         for dated, test in ((True, date_parts), (False, _is_year)):
             found = [cell for cell in cells if test(cell)]
-            if len(found) > 0.5 * sum(any(map(is_value, row.cells)) for row in sample):
+            if len(found) > 0.5 * numeric:
                 years = not dated and all(1600 < int(cell.lstrip("'")[:4]) < 2400 for cell in found)
                 ranked.append((named, dated or years, len(set(found)) > 1, dated, -position))
     if not ranked:
@@ -113,11 +109,14 @@ def _is_unit(cell: str) -> bool:
     return any(units.parse(cell.strip("[]()"), kind) for kind in ("precipitation", "temperature"))
 
 
-def _header(above: list[Row], data: list[Row], key: int, spaced: bool) -> list[str] | None:
-    """The last full row above the data, joined with a row of units beneath it."""
-    width = Counter(len(_trimmed(row.cells)) for row in data).most_common(1)[0][0]
+def _header(
+    above: list[Row], data: list[Row], key: int, spaced: bool
+) -> tuple[list[str] | None, int]:
+    """The last full row above the data, joined with its row of units; and the rows before it."""
+    sample = data[:: len(data) // 2000 + 1]
+    width = Counter(len(_trimmed(row.cells)) for row in sample).most_common(1)[0][0]
     beneath: list[str] = []
-    for row in reversed(above):
+    for place, row in reversed(list(enumerate(above))):
         cells = [
             re.sub(r"^#+\s*", "", cell) if i == 0 else cell for i, cell in enumerate(row.cells)
         ]
@@ -147,7 +146,7 @@ def _header(above: list[Row], data: list[Row], key: int, spaced: bool) -> list[s
         ):
             cells = ["", *cells]  # R leaves the row names without a heading
         if spaced and len(cells) != width and not (len(cells) > 12 and width > 12):
-            return None
+            break
         if not numbered and (
             len(filled) < min(2, width - 1) or (spaced and any(map(is_value, filled)))
         ):
@@ -156,16 +155,18 @@ def _header(above: list[Row], data: list[Row], key: int, spaced: bool) -> list[s
         return [
             f"{c} ({u.strip('[]()')})" if _is_unit(u) else c
             for c, u in zip(cells, beneath, strict=False)
-        ]
-    return None
+        ], place
+    return None, len(above)
 
 
-def read_table(file: DataFile, spec: Reading) -> Table:
-    rows, separator = read_sheet(file, spec)
+def _parse(file: DataFile, spec: Reading, pattern: str | None) -> Table:
+    rows, separator, preamble = read_sheet(file, spec, pattern)
+    if pattern and len(rows) < 2:
+        raise malformed(file.origin, len(preamble) + 1, "no data follow the column names")
     if not rows:
         raise InputError(f"{file.origin} is empty.")
     key, dated = _key_column(rows, file.origin, spec)
-    test = date_parts if dated else _is_year
+    test = cache(date_parts if dated else _is_year)
     keyed = [
         key < len(r.cells) and bool(test(r.cells[key])) and not r.cells[0].startswith("#")
         for r in rows
@@ -210,13 +211,17 @@ def read_table(file: DataFile, spec: Reading) -> Table:
             f"{file.origin}, line {row.line} has no date, and is left out:"
             f" {' '.join(row.cells)[:50]}"
         )
-    header = _header(rows[:first], data, key, separator == " ")
+    header, titles = _header(rows[:first], data, key, separator == " ")
+    preamble += [(separator or " ").join(_trimmed(row.cells)) for row in rows[:titles]]
     if header and key < len(header) and re.match(r"\d", header[key]):
         raise InputError(
             f"{file.origin}: '{header[key]}' in the first row of data is not a date. Correct it."
         )
     width = len(header) if header else usual
-    for row in data:
+    least = len(_trimmed(header or [])) if pattern else 0
+    for row in [row for row in data if len(row.cells) != width]:
+        if len(row.cells) < least:
+            raise malformed(file.origin, row.line, f"it has {len(row.cells)} of {least} fields")
         unfinished_year = row is data[-1] and width > 12
         short = len(row.cells) < width and separator == " " and not unfinished_year
         if short or any(row.cells[width:]):
@@ -225,95 +230,27 @@ def read_table(file: DataFile, spec: Reading) -> Table:
                 " expected. Look for a blank value, or for a decimal comma or a space in an"
                 " unquoted field; saving with semicolons settles both."
             )
-        row.cells.extend([""] * (width - len(row.cells)))
+        row.cells[:] = (row.cells + [""] * width)[:width]
     labels = header or [str(number) for number in range(1, width + 1)]
-    return Table(file.origin, labels, header is not None, data, key, dated)
+    columns = [Cells.of(cells) for cells in np.array([row.cells for row in data], object).T]
+    lines = np.array([row.line for row in data])
+    return Table(file.origin, labels, header is not None, columns, lines, preamble, key, dated)
 
 
-def month_columns(table: Table) -> list[int] | None:
-    """The twelve columns of a table that has a row per year, from January on."""
-    if table.dated or len(table.header) < 13:
-        return None
-    numbers = {}
-    for position, name in enumerate(table.header):
-        digits = re.fullmatch(r"[a-z]{0,5}(\d\d?)", simplify(name))
-        number = int(digits[1]) if digits else MONTHS.get(simplify(name))
-        if table.has_header and position != table.key and number:
-            numbers[position] = number
-    if sorted(numbers.values()) == list(range(1, 13)):
-        order = list(numbers.values())
-        if order[0] != 1 and all(b == a % 12 + 1 for a, b in pairwise(order)):  # a water year
-            raise InputError(
-                f"{table.origin}: the months do not run from January to December, so the year of"
-                " each is in doubt. Arrange the table by calendar year."
-            )
-        return sorted(numbers, key=numbers.__getitem__)
-    years = table.integers(table.key)
-    if np.unique(years).size < years.size or len(table.header) - table.key not in (13, 14):
-        return None
-    notices.warn(f"{table.origin}: the 12 columns after the year are taken as January to December.")
-    return list(range(table.key + 1, table.key + 13))
+@lru_cache(maxsize=8)
+def _parsed(
+    file: DataFile, _digest: bytes, options: str, pattern: str | None
+) -> tuple[Table, list[str]]:
+    with notices.gather() as given:
+        return _parse(file, Reading.model_validate_json(options), pattern), given.warnings
 
 
-def _date_columns(table: Table, spec: Reading) -> dict[str, int]:
-    if spec.date:
-        found = [table.find(name, "date") for name in spec.date]
-        return (
-            dict(zip(("year", "month", "day"), found, strict=False))
-            if len(found) > 1
-            else {"date": found[0]}
-        )
-    if table.dated:
-        return {"date": table.key}
-    columns = {"year": table.key}
-    for part in ("month", "day", "day_of_year"):
-        for position in table.named(DATE_PARTS[part]):
-            if position not in columns.values() and np.mean(table.integers(position) > 0) > 0.99:
-                columns.setdefault(part, position)
-    # Under headings in another language, the values show which column is which.
-    near = [
-        i
-        for i in range(table.key - 2, table.key + 3)
-        if 0 <= i < len(table.header) and i not in columns.values()
-    ]
-    ranges = {i: set(table.integers(i).tolist()) for i in sorted(near, key=lambda i: i < table.key)}
-    if "month" not in columns and "day_of_year" not in columns:
-        months = [
-            i
-            for i, seen in ranges.items()
-            if seen == set(range(1, 13)) or (len(table.rows) < 12 and seen <= set(range(1, 13)))
-        ]
-        if not months:
-            raise InputError(
-                f"{table.origin}: no column of months was found among"
-                f" {listing(table.header)}."
-                " Name the date columns, as in `date: [year, month, day]`."
-            )
-        columns["month"] = months[0]
-    if "month" in columns and "day" not in columns:
-        for i, seen in ranges.items():
-            if set(range(1, 29)) <= seen <= set(range(1, 32)) and len(table.rows) > 28:
-                columns.setdefault("day", i)
-    return columns
-
-
-def row_days(table: Table, spec: Reading) -> tuple[Array, list[int]]:
-    """The day count of each row of a long table, and the columns that gave it."""
-    columns, calendar = _date_columns(table, spec), spec.calendar or "standard"
-    used = list(columns.values())
-    notices.note(f"{table.origin}: dates come from {listing(table.header[i] for i in used)}")
-    if "date" in columns:
-        return column_days(
-            table.column(used[0]), table.lines, spec.date_order, calendar, table.origin
-        ), used
-    parts = {part: table.integers(position) for part, position in columns.items()}
-    if "month" in parts and ("day" in parts or "day_of_year" not in parts):
-        days = day_counts(
-            parts["year"], parts["month"], parts.get("day", np.ones_like(parts["year"])), calendar
-        )
-    else:
-        days = ordinal_days(parts["year"], parts["day_of_year"], calendar)
-    written = [" ".join(row.cells[i] for i in used) for row in table.rows]
-    return refuse_impossible(
-        np.where(parts["year"] < 0, np.nan, days), written, table.lines, table.origin
-    ), used
+def read_table(file: DataFile, spec: Reading, header: str | None = None) -> Table:
+    """Several inputs often come from one file, so the last few tables are remembered."""
+    digest = hashlib.sha256(file.path.read_bytes()).digest()
+    accented = not "".join(spec.variable or []).isascii()  # such a name tells the encoding
+    keys = {"date", "encoding", "sheet", *(["variable"] if accented else [])}
+    table, warnings = _parsed(file, digest, spec.model_dump_json(include=keys), header)
+    for message in warnings:
+        notices.warn(message)
+    return table

@@ -1,45 +1,33 @@
-"""Station tables, long or wide, of one station or many."""
+"""Anyone's station table, long or wide, of one station or many."""
 
 import re
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
-import xarray as xr
 
-from drought_grid.core import notices, space
 from drought_grid.core.arrays import Array
 from drought_grid.core.errors import InputError
-from drought_grid.core.quantities import QUANTITIES
 from drought_grid.core.text import listing
-from drought_grid.core.timeline import Timeline, first_day
+from drought_grid.core.timeline import first_day, month_of_day
 from drought_grid.inputs import names
-from drought_grid.inputs.cf import units
-from drought_grid.inputs.cf.time import SLACK
-from drought_grid.inputs.file_variable import FileVariable, Stamps
 from drought_grid.inputs.options import Reading
 from drought_grid.inputs.readers import DataFile, Reader
+from drought_grid.inputs.stations import headings
 from drought_grid.inputs.stations.cells import MISSING, is_value, numbers
-from drought_grid.inputs.stations.structure import Table, month_columns, read_table, row_days
+from drought_grid.inputs.stations.columns import Cells
+from drought_grid.inputs.stations.date_columns import month_columns, row_days
+from drought_grid.inputs.stations.records import (
+    Records,
+    Series,
+    Station,
+    has_value,
+    open_variables,
+)
+from drought_grid.inputs.stations.structure import Table, read_table
 from drought_grid.inputs.stations.vocabulary import DATE_PARTS
 
-
-class Records(NamedTuple):
-    """One entry per value."""
-
-    table: Table
-    variable: str
-    units: str
-    stations: Array | None
-    days: Array
-    lines: Array
-    values: Array
-    positions: dict[str, dict[str, float]]  # lat or lon -> station -> degrees
-
-
-def units_in(heading: str, kind: str) -> str:
-    """The units in a heading such as `Rain (mm)` or `tmean_degC`, if it has any."""
-    options = re.findall(r"[(\[](.+?)[)\]]", heading) + re.split(r"[\s_,]+", heading)[1:][-1:]
-    return next((text for text in options if units.parse(text, kind)), "")
+WIDE = "year by month"
+STATION_HEADING = re.compile(r"(?i)\bstation[ _](number|no\.?|id|name|code)$")
 
 
 def value_columns(table: Table, taken: list[int]) -> list[int]:
@@ -49,8 +37,8 @@ def value_columns(table: Table, taken: list[int]) -> list[int]:
     )
     other += table.named(frozenset().union(*DATE_PARTS.values()) - {"mm", "data"})
     found = []
-    for position in range(len(table.header)):
-        cells = [cell for cell in set(table.column(position)) if cell.lower() not in MISSING]
+    for position, column in enumerate(table.columns):
+        cells = [cell for cell in column.texts[:500] if cell.lower() not in MISSING]
         row_names = position == 0 and table.has_header and table.header[0] in ("", "Unnamed: 0")
         if (
             position not in taken + other
@@ -61,17 +49,23 @@ def value_columns(table: Table, taken: list[int]) -> list[int]:
     return found
 
 
-def _choose_columns(table: Table, taken: list[int], kind: str, spec: Reading) -> list[int]:
+def _are_stations(found: list[str]) -> bool:
+    """Whether headings differ only by the station at their end."""
+    ends = [headings.parts_of(heading).station for heading in found]
+    starts = {heading.removesuffix(end) for heading, end in zip(found, ends, strict=True)}
+    return all(ends) and len(set(ends)) == len(ends) and len(starts) == 1
+
+
+def _choose_columns(table: Table, columns: list[int], kind: str, spec: Reading) -> list[int]:
     if spec.variable and spec.variable != ["*"]:
         return [table.find(name, "variable") for name in spec.variable]
-    columns = value_columns(table, taken)
-    headings = {table.header[i]: {"long_name": table.header[i]} for i in columns}
-    found = [i for i in columns if table.header[i] in names.candidates(kind, headings)]
+    kinds = headings.kinds_of([table.header[i] for i in columns])
+    found = [i for i in columns if table.header[i] in kinds.get(kind, [])]
     if spec.variable and columns:
         return columns
-    if len(found) == 1:
+    if len(found) == 1 or _are_stations([table.header[i] for i in found]):
         return found
-    if len(columns) == 1 and not any(names.candidates(other, headings) for other in QUANTITIES):
+    if len(columns) == 1 and not kinds:
         return columns
     raise InputError(
         f"{table.origin}: it is not clear which column is {kind}, among"
@@ -80,141 +74,135 @@ def _choose_columns(table: Table, taken: list[int], kind: str, spec: Reading) ->
     )
 
 
-def _station_column(table: Table, spec: Reading) -> int | None:
+def _station_column(table: Table, days: Array, spec: Reading) -> int | None:
     if spec.station:
         return table.find(spec.station, "station")
-    filled = [i for i in table.named(names.STATIONS) if all(table.column(i))]
-    repeated = [i for i in filled if len(set(table.column(i))) < len(table.rows)]
-    return max(repeated, key=lambda i: len(set(table.column(i)))) if repeated else None
+    named = table.named(names.STATIONS)
+    named = named or [i for i, text in enumerate(table.header) if STATION_HEADING.search(text)]
+    counts = {i: len(table.columns[i].texts) for i in named if all(table.columns[i].texts)}
+    found = [i for i, count in counts.items() if count < days.size]
+    # A column that never repeats numbers the rows, unless the rows are all of one date.
+    if days.min() == days.max() and counts:
+        found = [i for i in counts if counts[i] == days.size and table.header[i].lower() != "id"]
+    elif not found and np.unique(days).size < days.size:
+        found = [i for i in counts if table.header[i].lower() != "id"]
+    found = found or (list(counts) if days.size > 1 and days.min() == days.max() else [])
+    return max(found, key=counts.__getitem__) if found else None
 
 
-def _positions(table: Table, stations: list[str]) -> dict[str, dict[str, float]]:
-    positions: dict[str, dict[str, float]] = {}
-    for name in ("lat", "lon"):
-        for column in table.named(names.AXIS_NAMES[name])[:1]:
-            cells = table.column(column)
-            mark = "," if any("," in cell for cell in set(cells)) else "."
-            degrees = numbers(
-                cells, table.lines, mark, f"{table.origin}, column {table.header[column]}"
-            )
-            positions[name] = {
-                s: d for s, d in zip(stations, degrees.tolist(), strict=True) if d == d
-            }
-    return positions
+def degrees_in(table: Table, axis: str) -> Array | None:
+    """Each row's `lat` or `lon`, if the table has such a column."""
+    for position in table.named(names.AXIS_NAMES[axis]):
+        cells, where = table.columns[position], f"{table.origin}, column {table.header[position]}"
+        return numbers(cells, table.lines, "," if "," in "".join(cells.texts) else ".", where)
+    return None
 
 
-def _records(file: DataFile, kind: str, spec: Reading) -> Records:
+def stations_in(table: Table, labels: Cells | None) -> list[Station]:
+    """One per distinct label, at its last position."""
+    labels = labels or Cells([""], np.zeros(table.lines.size, np.int32))
+    stated = headings.stated_position(table.preamble) if len(labels.texts) == 1 else {}
+    known: dict[str, Any] = {}
+    for axis in ("lat", "lon"):
+        known[axis] = np.full(len(labels.texts), stated.get(axis, np.nan))
+        if (degrees := degrees_in(table, axis)) is not None:
+            known[axis][labels.codes[np.isfinite(degrees)]] = degrees[np.isfinite(degrees)]
+    places = zip(labels.texts, known["lat"].tolist(), known["lon"].tolist(), strict=True)
+    return [Station(label, "", lat, lon) for label, lat, lon in places]
+
+
+def series_in(
+    table: Table, columns: list[int], days: Array, station: Array | int, spec: Reading
+) -> Series:
+    """Several columns end to end. `days` and `station` broadcast to (column, row)."""
+    cells = table.columns[columns[0]]
+    if len(columns) > 1:  # together, they show the decimal mark best
+        cells = Cells.of(np.concatenate([table.columns[i].spelled() for i in columns]))
+    days, lines, station = (
+        np.broadcast_to(part, (len(columns), table.lines.size)).ravel()
+        for part in (days, table.lines, station)
+    )
+    return Series(days, numbers(cells, lines, spec.decimal, table.origin), lines, station)
+
+
+def days_of_months(table: Table, spec: Reading) -> Array:
+    """As (month, row), for a table with a row per year."""
+    months = 12 * table.integers(table.key) + np.arange(12)[:, None]
+    return first_day(months, spec.calendar or "standard")
+
+
+def records(file: DataFile, kind: str, spec: Reading) -> Records:
     table = read_table(file, spec)
-    station = _station_column(table, spec)
-    labels = [""] * len(table.rows) if station is None else table.column(station)
-    stations = None if station is None else np.array(labels)
-    if columns := month_columns(table):
-        months = 12 * table.integers(table.key) + np.arange(12)[:, None]
-        days, variable, heading = (
-            first_day(months, spec.calendar or "standard").ravel(),
-            "year by month",
-            "",
-        )
+    months = month_columns(table)
+    days, taken = (days_of_months(table, spec), []) if months else row_days(table, spec)
+    station = _station_column(table, days[0] if months else days, spec)
+    labels = None if station is None else table.columns[station]
+    stations, places = stations_in(table, labels), labels.codes if labels else np.array(0)
+    if station is not None and not spec.station and station not in table.named(names.STATIONS):
+        stations = [own._replace(firm=False) for own in stations]
+    if months:
+        found = headings.stated_units(table.preamble, "", kind, alone=True)
+        return Records(stations, series_in(table, months, days, places, spec), WIDE, found)
+    offered = value_columns(table, taken + ([] if station is None else [station]))
+    columns = _choose_columns(table, offered, kind, spec)
+    chosen = [table.header[i] for i in columns]
+    ends = [headings.parts_of(heading).station for heading in chosen]
+    if len(columns) > 1 or spec.variable == ["*"]:
+        if labels:
+            raise InputError(
+                f"{table.origin} has a station column, so `variable` must name one column."
+            )
+        titles = Cells.of(chosen if spec.variable else ends)
+        stations = [stations[0]._replace(label=label) for label in titles.texts]
+        places = titles.codes[:, None]
+    elif ends[0] and not labels:
+        stations = [stations[0]._replace(label=ends[0], firm=False)]
+    found_units = {headings.units_in(heading, kind) for heading in chosen} - {""}
+    found = found_units.pop() if len(found_units) == 1 else ""
+    if not found and not re.search(headings.BRACKETS, chosen[0]):
+        legend = chosen[0] if table.has_header else ""
+        found = headings.stated_units(table.preamble, legend, kind, set(offered) <= set(columns))
+    return Records(stations, series_in(table, columns, days, places, spec), listing(chosen), found)
+
+
+def _looks_like_rain(series: Series) -> bool:
+    """Never negative, and far more variable within a calendar month than any temperature is."""
+    kept = has_value(series.values)
+    values, days = series.values[kept], series.days[kept]
+    month = month_of_day(days, "standard") % 12
+    if not values.size or np.mean(values < 0) > 0.01:
+        return False
+    groups = [values[month == own] for own in np.unique(month)]
+    spread = np.median([group.std() / group.mean() if group.mean() else 1 for group in groups])
+    daily = np.unique(days).size > 2 * np.unique(month_of_day(days, "standard")).size
+    return bool(spread > (0.8 if daily else 0.25))
+
+
+def _variables(file: DataFile) -> dict[str, dict[str, Any]]:
+    """Per column: its `quantity`, its `count` of values, and whether it is `rainlike`."""
+    spec = Reading()
+    table = read_table(file, spec)
+    if months := month_columns(table):
+        groups, days = {WIDE: months}, days_of_months(table, spec)
     else:
         days, taken = row_days(table, spec)
-        columns = _choose_columns(table, taken + ([] if station is None else [station]), kind, spec)
-        days, variable = (
-            np.tile(days, len(columns)),
-            listing(table.header[i] for i in columns),
-        )
-        heading = table.header[columns[0]]
-        if len(columns) > 1 or spec.variable == ["*"]:
-            if stations is not None:
-                raise InputError(
-                    f"{table.origin} has a station column, so `variable` must name one column."
-                )
-            stations = np.repeat([table.header[i] for i in columns], len(table.rows))
-    cells = [cell for column in columns for cell in table.column(column)]
-    lines = table.lines * len(columns)
-    values = numbers(cells, lines, spec.decimal, table.origin)
-    stations = None if stations is None else np.resize(stations, values.size)
-    found_units = units_in(heading, kind)
-    return Records(
-        table,
-        variable,
-        found_units,
-        stations,
-        days,
-        np.array(lines),
-        values,
-        _positions(table, labels),
-    )
+        groups = {table.header[i]: [i] for i in value_columns(table, taken)}
+    kinds = headings.kinds_of(list(groups))
+    quantity = {heading: kind for kind, own in kinds.items() for heading in own}
+    found: dict[str, dict[str, Any]] = {}
+    for name, columns in groups.items():
+        legend = [line for line in table.preamble if len(groups) == 1 or name in line.split()[:3]]
+        told = {headings.kind_in_text(line) for line in legend} - {None}
+        found[name] = {"quantity": quantity.get(name) or (told.pop() if len(told) == 1 else None)}
+        plain = len(groups) == 1 or _are_stations(kinds.get(quantity.get(name, ""), []))
+        found[name]["needs_naming"] = not plain
+        try:
+            series = series_in(table, columns, days, 0, spec)
+        except InputError:  # a fault in a column matters only once that column is read
+            continue
+        found[name] |= {"count": has_value(series.values).sum()}
+        found[name] |= {"rainlike": _looks_like_rain(series)}
+    return found
 
 
-def _variable(records: Records, frame: xr.DataArray, spec: Reading) -> FileVariable:
-    stations = frame["station"].values
-    kept = np.flatnonzero(np.isfinite(records.values))
-    if not kept.size:
-        raise InputError(f"{records.table.origin}: '{records.variable}' has no values.")
-    # Empty rows before and after a column's own record belong to other columns.
-    given = (
-        records.days[kept[records.values[kept] > -90]]
-        if np.any(records.values > -90)
-        else records.days
-    )
-    stamps = np.unique(records.days[(records.days >= given.min()) & (records.days <= given.max())])
-    kept = kept[np.isin(records.days[kept], stamps)]
-    row, column = np.searchsorted(stamps, records.days[kept]), np.zeros(kept.size, np.intp)
-    if records.stations is not None:
-        order = np.argsort(stations)
-        column = order[np.searchsorted(stations[order], records.stations[kept])]
-    values = np.full((stamps.size, stations.size), np.nan)
-    values[row, column] = records.values[kept]
-    if np.any(clash := values[row, column] != records.values[kept]):
-        first = int(clash.argmax())
-        twins = kept[(row == row[first]) & (column == column[first])]
-        day = Timeline("daily", spec.calendar or "standard", int(stamps[row[first]]), 1).labels()[0]
-        raise InputError(
-            f"{records.table.origin}, lines {listing(records.lines[twins], 3)}:"
-            f" {day} is given"
-            " more than once (a duplicate), with values that disagree. Remove one; or if"
-            " the rows are"
-            " different stations or days, name those columns with `station:` or `date:`."
-        )
-    time = Stamps(stamps + SLACK, spec.calendar or "standard")
-    data = xr.Variable(("time", "station"), values)
-    return FileVariable(records.table.origin, records.variable, records.units, data, frame, time)
-
-
-def open_variables(
-    files: list[DataFile], kind: str, spec: Reading, crs: str | None
-) -> list[FileVariable]:
-    if not QUANTITIES[kind].timed:
-        raise InputError(
-            f"{files[0].origin}: give {kind} as a constant, a NetCDF file or a raster."
-        )
-    tables = [_records(file, kind, spec) for file in files]
-    named = [records.stations for records in tables if records.stations is not None]
-    if named and len(named) < len(tables):
-        raise InputError(
-            f"{kind}: some of its tables name their stations and some do not. Give `station:`."
-        )
-    labels = list(dict.fromkeys(np.concatenate(named).tolist())) if named else [files[0].path.stem]
-    attrs = {"long_name": "station"} | ({} if named else {"unnamed": 1})
-    coords = {"station": xr.Variable("station", np.array(labels), attrs)}
-    for name, described in (("lat", space.LATITUDE), ("lon", space.LONGITUDE)):
-        known = {s: d for records in tables for s, d in records.positions.get(name, {}).items()}
-        if known:
-            degrees = np.array([known.get(label, known.get("", np.nan)) for label in labels])
-            if name == "lat" and np.any(np.abs(degrees) > 90):
-                notices.warn(
-                    f"{files[0].origin}: its latitudes are not in degrees, and are left out."
-                )
-                break
-            coords[name] = xr.Variable("station", degrees, described)
-    frame = xr.DataArray(np.zeros(len(labels), np.int8), coords, ["station"])
-    return [_variable(records, frame, spec) for records in tables]
-
-
-def _columns(file: DataFile) -> dict[str, dict[str, str]]:
-    table = read_table(file, Reading())
-    columns = [] if month_columns(table) else value_columns(table, [table.key])
-    return {table.header[i]: {"long_name": table.header[i]} for i in columns}
-
-
-READER = Reader(lambda *_: True, open_variables, _columns, stations=True, last_resort=True)
+READER = Reader(lambda *_: True, open_variables, _variables, records=records, last_resort=True)

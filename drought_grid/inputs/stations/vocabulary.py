@@ -1,4 +1,4 @@
-"""What tables call their dates and months. Words are compared after `simplify`."""
+"""What tables call their dates, months and columns. Words are compared after `simplify`."""
 
 from drought_grid.core.text import simplify, words
 
@@ -45,3 +45,6 @@ def _month_numbers() -> dict[str, int]:
 
 
 MONTHS = _month_numbers()
+
+# Headings that name a quantity only in a station's table.
+HEADINGS = dict.fromkeys(words("evap ev24 makkink penman"), "pet")
