@@ -128,7 +128,8 @@ def _records(
         found = best(kind)
     if found:
         series, units = checked(*found)
-        return empty._replace(series=series, variable=found[0], units=units)
+        height = elements[found[0]].height
+        return empty._replace(series=series, variable=found[0], units=units, height=height)
     parts = [] if spec.variable else [best(part) for part in QUANTITIES[kind].mean_of]
     if len(pair := [part for part in parts if part]) == 2:
         (low, units), (high, _) = (checked(*part) for part in pair)
@@ -153,7 +154,6 @@ def _variables(
         name: {
             "quantity": element.kind,
             "count": has_value(contents.read(name).values).sum(),
-            "height": element.height,
         }
         for name, element in contents.elements.items()
         if element.kind in QUANTITIES and not element.doubt

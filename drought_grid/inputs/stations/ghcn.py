@@ -95,7 +95,7 @@ def _by_month(file: DataFile, text: str) -> Contents:
         own = element == name.encode()
         cells = table[own, START:].reshape(-1, 31, PER_DAY)
         values, sound = _integers(cells[..., :DIGITS])
-        refuse(~sound.all(axis=1), lines[own], "a value is not a number")
+        refuse(np.asarray(~sound.all(axis=1)), lines[own], "a value is not a number")
         days = day_counts(year[own, None], month[own, None], np.arange(1, 32), "standard")
         real = np.isfinite(days)
         row = np.flatnonzero(own)[np.nonzero(real)[0]]

@@ -31,9 +31,10 @@ class Heading(NamedTuple):
 
 def parts_of(heading: str) -> Heading:
     match = re.fullmatch(rf"(.+?){BRACKETS}[\s_:-]*(\w.*)", heading)
-    if (match and match[3] != match[3].lower()) or (match and re.match(r"\d{3}", match[3])):
-        if not QUALIFIERS.search(match[3]) and not SCALING.search(match[3]):
-            return Heading(match[1].strip(), match[3])
+    end = match[3] if match else ""
+    like_a_name = end != end.lower() or re.match(r"\d{3}", end)
+    if match and like_a_name and not QUALIFIERS.search(end) and not SCALING.search(end):
+        return Heading(match[1].strip(), end)
     return Heading(heading, "")
 
 

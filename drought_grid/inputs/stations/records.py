@@ -48,6 +48,7 @@ class Records(NamedTuple):
     lack: str = ""  # why there is no series; empty for a file that only describes others
     step: str | None = None  # where the format fixes it
     provisional: bool = False  # other files win where they have a value
+    height: float | None = None  # of the anemometer, in metres
 
 
 class _Block(NamedTuple):
@@ -58,7 +59,9 @@ class _Block(NamedTuple):
 
 
 def has_value(values: Array) -> Array:
-    return np.asarray(np.isfinite(values) & ~np.isin(values, USUAL_MARKERS))
+    """False for gaps and markers. Among tenths of a degree, -99 is only a cold day."""
+    tenths = np.any((values > -99) & (values < -60))
+    return np.asarray(np.isfinite(values) & ~np.isin(values, USUAL_MARKERS[int(tenths) :]))
 
 
 def _day_label(day: float, spec: Reading) -> str:
@@ -177,11 +180,11 @@ def _variable(
                         " duplicate), with values that disagree. Remove one; or if they are"
                         " different stations, give each table a `station` column."
                     )
-                own = np.where(has_value(earlier), earlier, own)
+                own = np.where(has_value(earlier) | np.isnan(own), earlier, own)
             values[row, columns], sources[row] = own, block.origin
     first, more = blocks[0], f" (and {len(blocks) - 1} more)" if blocks[1:] else ""
     stamps = Stamps(days + SLACK, spec.calendar or "standard", first.records.step)
-    data = xr.Variable(("station", "time"), values)
+    data = xr.Variable(("station", "time"), values, {"height": first.records.height})
     return FileVariable(
         first.origin + more, first.records.variable, first.records.units, data, frame, stamps
     )
@@ -193,7 +196,7 @@ def open_variables(
     """The opener of all station readers, so that one input may mix their files."""
     if not QUANTITIES[kind].timed:
         raise InputError(
-            f"{files[0].origin}: give {kind} as a constant, a NetCDF file or a GeoTIFF."
+            f"{files[0].origin}: give {kind} as a constant, a NetCDF file or a raster."
         )
     blocks, stations, lacking = [], [], {}
     for file in files:
@@ -223,5 +226,7 @@ def open_variables(
     places |= {label: places[usual] for label, usual in meant.items()}
     frame, by_units = _frame(kept, files[0]), defaultdict(list)
     for block in blocks:
-        by_units[spec.units or block.records.units].append(block)
+        by_units[spec.units or block.records.units, block.records.height].append(block)
+    if not spec.height and len({height for _, height in by_units}) > 1:
+        raise InputError(f"{kind}: its files are of different heights. Give files of one height.")
     return [_variable(alike, places, frame, spec) for alike in by_units.values()]

@@ -218,7 +218,7 @@ def _parse(file: DataFile, spec: Reading, pattern: str | None) -> Table:
             f"{file.origin}: '{header[key]}' in the first row of data is not a date. Correct it."
         )
     width = len(header) if header else usual
-    least = len(_trimmed(header or [])) if pattern else 0
+    least = 0 if not pattern else len(_trimmed(header)) if header else usual
     for row in [row for row in data if len(row.cells) != width]:
         if len(row.cells) < least:
             raise malformed(file.origin, row.line, f"it has {len(row.cells)} of {least} fields")
