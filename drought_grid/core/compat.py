@@ -47,7 +47,7 @@ def reading(dataset: xr.Dataset) -> Iterator[xr.Dataset]:
             release(dataset)
 
 
-def release(dataset: xr.Dataset) -> None:
+def release(dataset: xr.Dataset | xr.DataArray) -> None:
     """Close the file and free its chunk cache, until the next read. `close` works only once."""
     if dataset._close is not None:
         dataset._close()

@@ -180,9 +180,7 @@ def _placed(data: xr.Dataset | xr.DataArray) -> xr.Dataset:
     if any("index_kind" in data[n].attrs and "time" in data[n].dims for n in measured):
         measured = [name for name in measured if "time" in data[name].dims]
     if not measured:
-        raise InputError(
-            "zones: no variable has a number for each cell. Pass an index."
-        )
+        raise InputError("zones: no variable has a number for each cell. Pass an index.")
     for dims in (("lat", "lon"), ("y", "x"), tuple(cells)):
         if len(dims) and set(dims) == cells and (len(dims) == 1 or dims[-1] in ("lon", "x")):
             return data[measured].transpose(..., *dims)

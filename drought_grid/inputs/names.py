@@ -10,8 +10,6 @@ from drought_grid.core.text import simplify, words
 # Variables that travel with the data, and other weather that is never what is asked for.
 COMPANIONS = words("""stn numgauge mae maea crs spatial_ref status time_vectors flag quality
     elevation altitude height station_influence randomError sst skt wet cld dtr frs""")
-# GeoTIFFs carry no units; these words in a file's name give them.
-UNITS_BY_FILE_NAME = {"precipitation": {"chirp": "mm"}}
 
 AXIS_NAMES = {
     "time": words("time valid_time date t time2 times datetime day days month months"),

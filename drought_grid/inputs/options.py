@@ -44,6 +44,7 @@ class Reading(Options):
     dimensions: Dimensions = Field(
         Dimensions(), description="Names of the `time`, `y`, `x` or `station` axes."
     )
+    band: str | None = Field(None, description="Rasters: the band, by number from 1 or by name.")
     group: str | None = Field(None, description="The NetCDF group that holds the variable.")
     height: float | None = Field(
         None, ge=0.5, le=200, description="For `wind`: metres above the ground."
@@ -53,7 +54,7 @@ class Reading(Options):
         None, description="Tables: the date column, or the year, month and day columns."
     )
     date_order: Literal["dmy", "mdy"] | None = Field(
-        None, description="Tables: how to read 01/02/2003, if the dates leave it open."
+        None, description="How to read 01/02/2003 in a table or a name, if that is open."
     )
     station: str | None = Field(None, description="Tables: the column of station names.")
     decimal: Literal[".", ","] | None = Field(None, description="Tables: the decimal mark.")
@@ -67,7 +68,7 @@ class Reading(Options):
             raise ValueError(f"found {name!r}. Valid values: {', '.join(CALENDARS)}")
         return name and CALENDARS[str(name).lower()]
 
-    @field_validator("station", "sheet", mode="before")
+    @field_validator("band", "station", "sheet", mode="before")
     @classmethod
     def _as_text(cls, name: Any) -> Any:
         return str(name) if isinstance(name, int) else name
