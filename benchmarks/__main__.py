@@ -3,7 +3,7 @@ import sys
 import warnings
 from pathlib import Path
 
-from benchmarks import cubes, files, in_memory, whole_runs
+from benchmarks import cubes, files, in_memory, scenarios, whole_runs
 
 USUAL = {
     "scpdsi": in_memory.scpdsi,
@@ -11,6 +11,7 @@ USUAL = {
     "outlook": in_memory.outlook,
     "markov": in_memory.markov,
     "frequency": in_memory.frequency,
+    "scenarios": scenarios.from_the_last_month,
     "release": whole_runs.against_the_first_release,
     "cores": whole_runs.two_cores,
     "geotiff": files.geotiff,
@@ -20,7 +21,12 @@ USUAL = {
     "first": whole_runs.first_run,
     "daily": whole_runs.daily,
 }
-LONG = {"ser": whole_runs.daily_text, "globe": whole_runs.globe, "soak": whole_runs.fifty_runs}
+LONG = {
+    "skill": scenarios.with_skill,
+    "ser": whole_runs.daily_text,
+    "globe": whole_runs.globe,
+    "soak": whole_runs.fifty_runs,
+}
 
 parser = argparse.ArgumentParser("python -m benchmarks", description="Measure against the targets.")
 parser.add_argument(

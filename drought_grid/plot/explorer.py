@@ -194,7 +194,7 @@ class Explorer:
     def _needs(self) -> Iterator[str]:
         """From the outlook of the month on show; or else from the mildest drought of `recovery`."""
         timed = "time" in self.selection
-        month = Timeline.of(self.variable).first + self.selection["time"] if timed else None
+        month = Timeline.of(self.variable).months[self.selection["time"]] if timed else None
         outlook, recovery = self.results.get("outlook"), self.results.get("recovery")
         if outlook is not None and (month is None or month in Timeline.of(outlook).months):
             line = Timeline.of(outlook)

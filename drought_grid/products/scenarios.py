@@ -163,29 +163,24 @@ def _scenarios(
     return results | {"status": SHORT_RECORD * too_few[:cells]}
 
 
-def _model_of(analysis: Analysis, index: str) -> tuple[Callable[..., kernel.Model], Variables]:
-    """What makes the kernel's model of the index; and its tables, with the index's `status`."""
+def _model_of(
+    analysis: Analysis, index: str
+) -> tuple[Callable[..., kernel.Model], Variables, xr.Variable]:
+    """What makes the kernel's model of the index, its tables, and the status of their fit."""
     if product := PALMER_PRODUCTS.get(index):
-        made = palmer.indices(analysis, product)
+        made, saved = palmer.indices(analysis, product), analysis.calibration.baseline.saved
         tables = {
             table: stacked(made, palmer.table_fields(product, table))
             for table in ("climate", "factors", "start")
         }
-        saved = analysis.calibration.baseline.saved
         if saved is not None and palmer.carries_on(analysis, _timeline(analysis)):
-            tables["start"] = stacked(saved, palmer.table_fields(product, "state"))
-        return kernel.palmer_model, tables | {
-            "awc": made[f"{product}_awc"],
-            "status": made["status"],
-        }
+            tables["start"] = stacked(saved.variables, palmer.table_fields(product, "state"))
+        tables["awc"] = made[f"{product}_awc"]
+        return kernel.palmer_model, tables, made[f"{product}_status"]
     family, scale = index.split("_")
-    standard_of, step = {
-        "spi": (spi.spi_standard, spi.spi_at),
-        "spei": (spei.spei_standard, spei.spei_at),
-    }[family]
-    standard, status = standard_of(analysis, int(scale)), step(analysis, int(scale))["status"]
+    standard = (spi.spi_standard if family == "spi" else spei.spei_standard)(analysis, int(scale))
     modelled = partial(kernel.standardized_model, scale=int(scale), score=standard.score)
-    return modelled, {"fit": standard.table, "status": status}
+    return modelled, {"fit": standard.table}, standard.status
 
 
 def _timeline(analysis: Analysis) -> Timeline:
@@ -240,13 +235,14 @@ def compute(analysis: Analysis) -> Result:
     options, timeline = analysis.options_of(ScenariosOptions), _timeline(analysis)
     rain = analysis.weather.cube("precipitation")
     steps, window = _steps(timeline, options.as_of), _window(analysis, timeline)
-    series = {"rain": rain.variable}
+    # Later months have no say, not even in the status.
+    used = {"time": slice(None if options.skill else max(steps[-1] + 1, window.stop))}
+    series = {"rain": rain.variable[used]}
     if not options.index.startswith("spi"):
-        series["pet"] = demand(analysis)["pet"]
-    modelled, tables = _model_of(analysis, options.index)
-    status = tables.pop("status")
+        series["pet"] = demand(analysis)["pet"][used]
+    modelled, tables, status = _model_of(analysis, options.index)
     if options.index in analysis.indices:
-        tables["given"] = analysis.indices[options.index].variable
+        tables["given"] = analysis.indices[options.index].variable[used]
     coords = _coords(options) | {"time": rain["time"].variable[steps]}
     results = analysis.map(
         _scenarios,

@@ -24,6 +24,7 @@ from drought_grid.engine.baseline import (
 from drought_grid.engine.calibration import Calibrator
 from drought_grid.engine.calls import Data, analysis_of, weather_behind
 from drought_grid.engine.product import product
+from drought_grid.inputs.prepare.weather import Weather
 from drought_grid.products.shared import palmer
 
 SAME_VALUE = 0.02  # allows for parameters that a result file holds as float32
@@ -66,7 +67,7 @@ def refuse_other_weather(again: Array, given: Array, index: str) -> None:
         )
 
 
-def timeline_of(result: Data, name: str) -> Timeline:
+def _timeline(result: Data, name: str) -> Timeline:
     """The months of a result, which must be all that it had, from the first on."""
     start = result.attrs.get("record_start") if name in palmer.SERIES else None
     timeline = Timeline.of(result) if result.sizes.get("time") else None
@@ -111,20 +112,23 @@ def _baseline(result: Data, maker: str, frame: xr.DataArray, calibration: Calibr
     return baseline._replace(saved=saved)
 
 
-def _with_pet(inputs: Mapping[str, Any], result: Data, maker: str) -> Mapping[str, Any]:
-    rain = {"precipitation": inputs["precipitation"]}
-    if maker == "spi":
-        return rain
-    for kind in ("pet", "temperature"):
-        if inputs.get(kind) is not None:
-            return rain | {kind: inputs[kind]}
-    if f"{maker}_pet" not in getattr(result, "data_vars", ()):
+def _weather(
+    inputs: Mapping[str, Any], result: xr.Dataset, maker: str, frame: xr.DataArray
+) -> Weather:
+    """The rain, and for all but the SPI its PET: given, from temperature, or carried."""
+    warmth = [kind for kind in ("pet", "temperature") if inputs.get(kind) is not None]
+    kinds = ["precipitation", *(() if maker == "spi" else warmth[:1])]
+    weather = weather_behind(frame, {kind: inputs[kind] for kind in kinds}, f"the {maker} result")
+    if maker == "spi" or warmth:
+        return weather
+    if f"{maker}_pet" not in result:
         raise InputError(
             f"This {maker} result does not carry its PET. Pass the `pet` or the `temperature` that"
             " it was made from."
         )
-    method = result.attrs.get("pet_method", "given")
-    return rain | {"pet": result[f"{maker}_pet"].assign_attrs(pet_method=method)}
+    pet = result[f"{maker}_pet"].transpose(*frame.dims, missing_dims="ignore")
+    pet = pet.assign_attrs(pet_method=result.attrs.get("pet_method", "given"))
+    return replace(weather, series={**weather.series, "pet": pet})
 
 
 def analysis_behind(
@@ -146,15 +150,15 @@ def analysis_behind(
     whole = whole.set_coords("crs") if "crs" in whole else whole
     if makers:
         tables = (own for table in palmer.TABLES for own in palmer.table_fields(maker, table))
-        if any(own not in whole for own in (telling, "status", *tables)):
+        if any(own not in whole for own in (telling, f"{maker}_status", *tables)):
             raise InputError(
                 f"The first argument must be the whole Dataset that {maker} returned or wrote."
             )
     refuse_later_format(whole, f"The {maker} result")
-    timeline = timeline_of(result, maker)
+    timeline = _timeline(result, maker)
     last = [dim for dims in (("lat", "lon"), ("y", "x")) for dim in dims if dim in whole.dims]
     frame = whole[telling].transpose("time", ..., *last)
-    weather = weather_behind(frame, _with_pet(inputs, result, maker), f"the {maker} result")
+    weather = _weather(inputs, whole, maker, frame)
     listed = {name: options, maker: _options_behind(maker, result.attrs)}
     return replace(
         analysis_of(name, listed, replace(weather, months=timeline)),
