@@ -38,7 +38,7 @@ class Record(NamedTuple):
 class Model(NamedTuple):
     """An index, as it was and as it would be."""
 
-    index: Array  # (time, cell)
+    past: Array  # (time, cell)
     anomaly: Array  # each month's own share in it: Z, or the index itself
     after: Callable[
         [int, Array, Array], Array
@@ -199,7 +199,7 @@ class Traces:
         )
         pet = record.pet[steps]
         pet += self._warming(step)
-        return record.rain[steps], self._held(pet), ~self.gaps[steps].any(axis=1)
+        return record.rain[steps], self._held(pet), np.asarray(~self.gaps[steps].any(axis=1))
 
     def normal(self, step: int, percents: Array) -> tuple[Array, Array]:
         """Rain and PET, with a trace for each percentage of normal rain."""
@@ -266,7 +266,7 @@ def forecast(
     return {
         "index_quantile": _quantiles(ahead, count, levels),
         "class_probability": np.diff(cumulative, axis=0, prepend=0, append=1),
-        "recovery_within": np.where(model.index[step] < goals[:, None, None], recovered, np.nan),
+        "recovery_within": np.where(model.past[step] < goals[:, None, None], recovered, np.nan),
         "index_if": np.where(too_few, np.nan, model.after(step, *traces.normal(step, percents))),
         "too_few": too_few,
     }
@@ -274,7 +274,7 @@ def forecast(
 
 def verify(model: Model, traces: Traces, kind: str) -> Cells:
     """Ranked probability skill and the band's coverage (lead, cell), from every step."""
-    index, months = model.index, traces.record.months
+    index, months = model.past, traces.record.months
     usual = index[traces.record.window]
     climate = _cumulative_shares(usual, _counted(usual == usual), kind)[:, None]
     outcomes = np.pad(index, ((0, months), (0, 0)), constant_values=np.nan)

@@ -96,7 +96,7 @@ def _baseline(result: Data, maker: str, frame: xr.DataArray, calibration: Calibr
     years = tuple(int(year) for year in result.attrs["calibration_years"])
     fitted = isinstance(result, xr.Dataset) and any(map(is_fitted, result.data_vars.values()))
     if fitted and maker not in palmer.SERIES and calibration is None:
-        calibration = result  # type: ignore[assignment]
+        calibration = result
     if calibration is None:
         baseline = baseline_behind(result, frame)  # type: ignore[arg-type]
     elif (baseline := baseline_of(calibration, frame, cut=True)).years != years:
