@@ -16,7 +16,7 @@ import numpy as np
 
 from drought_grid.core.arrays import Array
 
-LANES = 8
+LANES = 8  # two AVX2 registers; compiled code needs a power of two
 Lanes: TypeAlias = Any  # a value for each cell of a group, or a plain number
 
 

@@ -79,11 +79,10 @@ def palmer(
         usable, flags = ~np.isnan(ledger[:, 0]), np.zeros(ledger[:, 0].shape, np.int64)
     else:
         years = budget[:, :, YEARS]
-        spread = (budget[:, :, D] / years * table[:, WEIGHT]).cumsum(axis=1)[:, -1]  # in order
-        enough, floored = (
-            years.min(axis=1) >= MIN_SAMPLE,
-            (budget[:, :, K] < MIN_WEIGHT).any(axis=1),
-        )
+        # Σ mean|d|·K′. The order of NumPy's `sum` would depend on the shape of the block.
+        spread = (budget[:, :, D] / years * table[:, WEIGHT]).cumsum(axis=1)[:, -1]
+        enough = years.min(axis=1) >= MIN_SAMPLE
+        floored = (budget[:, :, K] < MIN_WEIGHT).any(axis=1)
         usable = enough & (spread >= NEGLIGIBLE)
         flags = np.where(usable, K_FLOORED * floored, np.where(enough, FIT_FAILED, SHORT_RECORD))
         _keep(climate, table, enough)
@@ -107,5 +106,6 @@ def palmer(
 
 
 def _keep(by_cell: Array, by_group: Array, wanted: Array) -> None:
+    """Copy the wanted cells' results to the caller's array."""
     wanted = wanted.ravel()[: len(by_cell)]
     by_cell[wanted] = lanes.ungrouped(by_group, len(by_cell))[wanted]

@@ -6,8 +6,8 @@ import numpy as np
 
 from drought_grid.core.arrays import Array
 from drought_grid.kernels import lanes
-from drought_grid.kernels.jit import inlined, jit, loop
-from drought_grid.kernels.lanes import every, rows, where
+from drought_grid.kernels.jit import inlined, loop
+from drought_grid.kernels.lanes import every, larger, rows, where
 from drought_grid.kernels.water_balance import (
     MM_PER_INCH,
     NORMAL_PET,
@@ -128,7 +128,7 @@ def _index_after(
         m = (month + j) % 12
         rain, pet = total * shares[j], climate[NORMAL_PET, m]
         z = climate[WEIGHT, m] * (rain - cafec(climate, m, pet, top, lower, awc))
-        index = q * (factors[1] * index + min(z, 0.0) * factors[4] + max(z, 0.0) * factors[5])
+        index = q * (factors[1] * index + z * (factors[4] if z < 0 else factors[5]))
         top, lower = soil_after(rain - pet, top, lower, awc)
     return index
 
@@ -145,7 +145,7 @@ def _solve(
     factors: Array,
 ) -> float:
     """The total that lands on the goal: bracket it, then close in by the Illinois method."""
-    low, high = 0.0, max(normal, 0.1)
+    low, high = 0.0, larger(normal, 0.1)
     short = _index_after(low, shares, month, state, awc, climate, factors) - goal
     if short >= 0:
         return 0.0
@@ -168,7 +168,21 @@ def _solve(
     return np.nan
 
 
-@jit
+@loop
+def _solve_cases(
+    index: Array, top: Array, lower: Array, month: Array, goal: float, awc: Array,
+    climate: Array, factors: Array, normal: Array, shares: Array, need: Array,
+) -> None:  # fmt: skip
+    for c in range(index.shape[0]):
+        for i in range(index.shape[1]):
+            if not math.isnan(index[c, i] + factors[c, 0]):
+                m, state = month[i], (index[c, i], top[c, i], lower[c, i])
+                need[c, i] = _solve(
+                    goal, normal[c, m], shares[c, m], m, state, awc[c], climate[c], factors[c]
+                )
+
+
+@np.errstate(all="ignore")
 def balance_need(
     index: Array,
     top: Array,
@@ -181,19 +195,9 @@ def balance_need(
     factors: Array,
 ) -> Array:
     """The need from each real state (cell, case), by running the water balance forward."""
-    need = np.full(index.shape, np.nan)
-    shares, normal = np.empty((12, horizon)), np.empty(12)
-    for c in range(index.shape[0]):
-        table, lines = climate[c], factors[c]
-        for m in range(12):
-            normal[m] = 0.0
-            for j in range(horizon):
-                normal[m] += table[NORMAL_RAIN, (m + j) % 12]
-            for j in range(horizon):  # a season that never has rain gets it evenly
-                rain = table[NORMAL_RAIN, (m + j) % 12]
-                shares[m, j] = rain / normal[m] if normal[m] > 0 else 1 / horizon
-        for i in range(index.shape[1]):
-            if not math.isnan(index[c, i] + lines[0]):
-                m, state = month[i], (index[c, i], top[c, i], lower[c, i])
-                need[c, i] = _solve(goal, normal[m], shares[m], m, state, awc[c], table, lines)
+    rain = climate[:, NORMAL_RAIN].take(np.arange(12)[:, None] + np.arange(horizon), 1, mode="wrap")
+    normal = rain.cumsum(axis=2)[:, :, -1:].copy()
+    shares = np.where(normal > 0, rain / normal, 1 / horizon)  # evenly, in a season without rain
+    need, normal = np.full(index.shape, np.nan), normal[:, :, 0]
+    _solve_cases(index, top, lower, month, goal, awc, climate, factors, normal, shares, need)
     return need

@@ -17,10 +17,11 @@ from drought_grid.kernels.spells import SETTLED, run_spells, write_indices
 
 ALLOWED_MISS = 0.5
 CLOSE_ENOUGH = 0.05
-REPAIR_ROUNDS = (6, 8, 26)  # damped steps; after each round, the cells still astray are regrouped
+REPAIR_ROUNDS = (6, 34)  # damped steps; most cells need only the first, and the rest are regrouped
 NO_SERIES = np.empty((0, 4, 0), np.float32)
 
-# Rows of the ledger. Those of the dry side come first, and those of the wet side next.
+# Rows of the ledger: the six factors, of which the last two scale Z; X1, X2, X3, V and Pe; the
+# ranks of the extremes and the scaling on trial, each dry and then wet; and the miss from ±4.
 FACTORS, SPELLS = slice(0, 6), slice(6, 11)
 SCALING, RANK, TRIAL, MISS, LEDGER_SIZE = 4, 11, 13, 15, 16
 
@@ -40,8 +41,11 @@ def _run_passes(
         lines = own[0], own[1], own[2], own[3]
         first = last = own[6], own[7], own[8], own[9], own[10]
         for _ in range(passes):
-            dry, wet, miss = 1 * own[TRIAL], 1 * own[TRIAL + 1], every(0.0)
+            dry, wet = 1 * own[TRIAL], 1 * own[TRIAL + 1]  # copies, in plain Python too
             last = run_spells(anomaly, lines, dry, wet, first, track)
+
+            # The 2% and 98% values, how far they miss, and the factors to try next.
+            miss = every(0.0)
             for side in range(2 if stop > start else 0):
                 for t in range(stop - start):
                     index[t] = (2.0 * side - 1) * track[start + t, SETTLED]
@@ -50,6 +54,7 @@ def _run_passes(
                 if damped:
                     step = np.sqrt(smaller(larger(step, 0.25), 4.0))
                 own[TRIAL + side] *= where(extreme > 0, step, 2.0 if damped else 1.0)
+
             best = own[MISS] if damped else every(np.inf)
             better = (miss < best) & (best >= CLOSE_ENOUGH)
             own[SCALING] = where(better, dry, own[SCALING])
