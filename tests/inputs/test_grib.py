@@ -1,0 +1,133 @@
+"""A real ERA5 file, and synthetic messages written by ecCodes."""
+
+import pickle
+
+import eccodes
+import numpy as np
+import pandas as pd
+import pytest
+from support import cli, real, refusal, write_config
+
+import drought_grid as dg
+from drought_grid.core import extras
+
+SAMPLE = "era5_grib/era5_monthly_illinois_2008_2025.grib"
+MONTHS = pd.date_range("1981-01", periods=4, freq="MS")
+KELVIN = np.random.default_rng(1).normal(283, 5, (4, 3, 4)).round(1)
+GRID = {
+    "Ni": 4,
+    "Nj": 3,
+    "latitudeOfFirstGridPointInDegrees": 46,
+    "latitudeOfLastGridPointInDegrees": 45,
+    "longitudeOfFirstGridPointInDegrees": 10,
+    "longitudeOfLastGridPointInDegrees": 11.5,
+    "iDirectionIncrementInDegrees": 0.5,
+    "jDirectionIncrementInDegrees": 0.5,
+}
+
+
+def messages(fields, dates=MONTHS, edition=2, grid=GRID, **keys):
+    written = b""
+    for date, values in zip(dates, fields, strict=False):
+        handle = eccodes.codes_grib_new_from_samples(f"regular_ll_sfc_grib{edition}")
+        when = {"dataDate": int(f"{date:%Y%m%d}"), "dataTime": 0}
+        for key, value in (grid | when | {"paramId": 167, "bitsPerValue": 24} | keys).items():
+            eccodes.codes_set(handle, key, value)
+        eccodes.codes_set(handle, "bitmapPresent", 1)
+        eccodes.codes_set_values(handle, np.nan_to_num(values.ravel(), nan=9999))
+        written += eccodes.codes_get_message(handle)
+        eccodes.codes_release(handle)
+    return written
+
+
+def read(folder, content, kind="temperature"):
+    (folder / "a.grib").write_bytes(content)
+    return dg.read(folder / "a.grib", kind)
+
+
+def test_era5s_monthly_means():
+    rain, warmth = (dg.read(real(SAMPLE), kind) for kind in ("precipitation", "temperature"))
+    assert str(rain.time.values[0])[:7] == str(warmth.time.values[0])[:7] == "2008-01"
+    assert float(rain.mean()) * 12 == pytest.approx(1121, abs=0.5)
+    assert 10 < warmth.mean() < 13
+
+
+@pytest.mark.parametrize("edition", [1, 2])
+def test_values_and_holes_keep_their_place_and_nothing_is_written(tmp_path, edition):
+    kelvin = KELVIN.copy()
+    kelvin[1, 0, 1] = np.nan
+    cube = pickle.loads(pickle.dumps(read(tmp_path, messages(kelvin, edition=edition))))
+    np.testing.assert_allclose(cube, kelvin - 273.15, atol=1e-3)
+    assert (list(cube.lat), list(cube.lon)) == ([46, 45.5, 45], [10, 10.5, 11, 11.5])
+    np.testing.assert_array_equal(cube.time, MONTHS)
+    assert [path.name for path in tmp_path.iterdir()] == ["a.grib"]
+
+
+ZIGZAG = np.where(np.arange(3)[:, None] % 2, KELVIN[..., ::-1], KELVIN)
+WESTWARD = {"longitudeOfFirstGridPointInDegrees": 11.5, "longitudeOfLastGridPointInDegrees": 10}
+
+
+@pytest.mark.parametrize(
+    ("stored", "keys"),
+    [
+        (KELVIN[..., ::-1], {"iScansNegatively": 1, **WESTWARD}),
+        (KELVIN.transpose(0, 2, 1), {"jPointsAreConsecutive": 1}),
+        (ZIGZAG, {"alternativeRowScanning": 1}),
+    ],
+)
+def test_every_order_of_scanning(tmp_path, stored, keys):
+    cube = read(tmp_path, messages(stored, **keys))
+    placed = cube.sel(lat=[46, 45.5, 45], lon=[10, 10.5, 11, 11.5])
+    np.testing.assert_allclose(placed, KELVIN - 273.15, atol=1e-3)
+
+
+def test_a_lambert_grid_keeps_its_projection(tmp_path):
+    grid = {"gridType": "lambert", "Nx": 4, "Ny": 3, "DxInMetres": 5500, "DyInMetres": 5500}
+    grid |= dict.fromkeys(("LaDInDegrees", "Latin1InDegrees", "Latin2InDegrees"), 50)
+    grid |= {"LoVInDegrees": 8, "jScansPositively": 1, "shapeOfTheEarth": 6}
+    grid |= {"latitudeOfFirstGridPointInDegrees": 45, "longitudeOfFirstGridPointInDegrees": 10}
+    cube = read(tmp_path, messages(KELVIN, grid=grid))
+    assert cube.crs.grid_mapping_name == "lambert_conformal_conic"
+    np.testing.assert_allclose([*np.diff(cube.x), *np.diff(cube.y)], 5500, atol=0.2)
+    assert (cube.lat[0, 0], cube.lon[0, 0]) == pytest.approx((45, 10))
+
+
+def test_members_and_provisional_months(tmp_path):
+    members = b"".join(messages(KELVIN + n, edition=1, number=n) for n in (0, 1))
+    np.testing.assert_allclose(read(tmp_path, members).diff("number"), 1, atol=1e-3)
+    early = messages(KELVIN[2:] + 1, MONTHS[2:], 1, expver="0005")
+    cube = read(tmp_path, early + messages(KELVIN[:3], edition=1))
+    np.testing.assert_allclose(cube, [*(KELVIN[:3] - 273.15), KELVIN[3] - 272.15], atol=1e-3)
+    with pytest.raises(dg.DroughtGridError, match="twice"):
+        read(tmp_path, messages(KELVIN) + messages(KELVIN + 1))
+
+
+def test_a_days_sum_belongs_to_that_day(tmp_path):
+    metres, days = (KELVIN - 265) / 5000, pd.date_range("1981-01-01", periods=4)
+    keys = {"edition": 1, "paramId": 228, "stepType": "accum"}
+    cube = read(tmp_path, messages(metres, days, **keys, stepRange="0-24"), "precipitation")
+    np.testing.assert_array_equal(cube.time, days)
+    np.testing.assert_allclose(cube, metres * 1000, atol=1e-3)
+    forecast = b"".join(messages(metres[:1], days, **keys, stepRange=f"0-{h}") for h in (24, 48))
+    with pytest.raises(dg.DroughtGridError, match="overlap"):
+        read(tmp_path, forecast, "precipitation")
+
+
+@pytest.mark.parametrize("edition", [1, 2])
+def test_a_file_that_is_cut_short_is_refused(tmp_path, edition):
+    whole = messages(KELVIN, edition=edition)
+    for size in np.random.default_rng(edition).integers(1, len(whole), 25):
+        if size % (len(whole) // 4):
+            with pytest.raises(dg.DroughtGridError, match=r"a\.grib"):
+                read(tmp_path, whole[:size])
+    (tmp_path / "a.grib").write_bytes(whole[:-5])
+    config = write_config(tmp_path, ["pet"], inputs={"temperature": "a.grib"})
+    assert "cut short" in refusal("check", config)
+
+
+def test_without_the_extra_the_install_line_is_given(tmp_path, monkeypatch):
+    (tmp_path / "a.grib").write_bytes(messages(KELVIN))
+    config = write_config(tmp_path, ["pet"], inputs={"temperature": "a.grib"})
+    assert "a.grib" in cli("init", tmp_path / "a.grib").stdout
+    monkeypatch.setattr(extras, "find_spec", lambda _: None)
+    assert 'pip install ".[grib]"' in refusal("check", config)
