@@ -3,7 +3,7 @@ import sys
 import warnings
 from pathlib import Path
 
-from benchmarks import cubes, files, in_memory, scenarios, whole_runs
+from benchmarks import cubes, files, in_memory, scenarios, whole_runs, zones
 
 USUAL = {
     "scpdsi": in_memory.scpdsi,
@@ -18,6 +18,7 @@ USUAL = {
     "staging": files.staging,
     "cells": whole_runs.ten_times_the_cells,
     "years": whole_runs.ten_times_the_years,
+    "zones": zones.three_thousand_zones,
     "first": whole_runs.first_run,
     "daily": whole_runs.daily,
 }

@@ -1,6 +1,9 @@
 """A synthetic climate on CARPATCLIM's grid, with mountains, seasons and droughts that last."""
 
+import json
 import os
+import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +14,7 @@ from drought_grid.core import space
 from drought_grid.core.arrays import Array
 from drought_grid.core.errors import ConfigError
 from drought_grid.core.timeline import Timeline, first_day
+from drought_grid.inputs.polygons import LIBRARIES
 
 SEED = 1961
 MARK = "SYNTHETIC data from drought-grid's demo, and not observations"
@@ -31,10 +35,13 @@ inputs:
 sites:
   Synthetic plain: {{lat: 46.3, lon: 20.2}}
   Synthetic upland: {{lat: 47.8, lon: 24.6}}
+{zones}
 products:
 {products}
 output: {{directory: .}}
 """
+ZONES = "inputs/synthetic_zones.geojson"
+WITHOUT_ZONES = 'Zones are left out. They need an extra: pip install ".[zones]"'
 MONTHLY_PRODUCTS = """\
   scpdsi:
   spi: {scales: [1, 3, 6, 12]}
@@ -129,6 +136,38 @@ def synthetic_climate(
     return xr.Dataset(variables, coords, {"title": MARK, "synthetic": MARK})
 
 
+def synthetic_zones(rows: int = 4, columns: int = 6, bends: int = 6) -> dict[str, object]:
+    """GeoJSON of districts that share winding borders, within the grid of `synthetic_climate`."""
+    shape = rows * bends + 1, columns * bends + 1
+    noise = np.random.default_rng(SEED).standard_normal((2, *shape))
+    winding = ndimage.gaussian_filter(noise, (0, bends / 2, bends / 2))
+    row, column = np.indices(shape) + 0.1 * bends * winding / winding.std() + 0.1 * noise
+    lon = 17 + 10 * (column + bends / 2) / (shape[1] + bends)
+    lat = 50 - 6 * (row + bends / 2) / (shape[0] + bends)
+    corners, features = np.stack([lon, lat], axis=-1).round(4), []
+    for number, (down, along) in enumerate(np.ndindex(rows, columns), 1):
+        own = corners[down * bends :, along * bends :][: bends + 1, : bends + 1]
+        ring = np.concatenate([own[:-1, 0], own[-1, :-1], own[:0:-1, -1], own[0, ::-1]])
+        features.append(
+            {
+                "type": "Feature",
+                "properties": {"name": f"Synthetic district {number}"},
+                "geometry": {"type": "Polygon", "coordinates": [ring.tolist()]},
+            }
+        )
+    return {"type": "FeatureCollection", "description": MARK, "features": features}
+
+
+def _zones_line(folder: Path) -> str:
+    line = f"zones: {{path: {ZONES}, name: name}}"
+    if not (folder / ZONES).exists():
+        (folder / ZONES).write_text(json.dumps(synthetic_zones()), "utf-8")
+    if all(map(find_spec, LIBRARIES)):
+        return line
+    print(WITHOUT_ZONES, file=sys.stderr)
+    return f"# {WITHOUT_ZONES}\n# {line}"
+
+
 def prepare(folder: Path, daily: bool = False) -> Path:
     """Write the inputs and the config, unless they are there, and return the config's path."""
     name, prefix = (
@@ -159,5 +198,6 @@ def prepare(folder: Path, daily: bool = False) -> Path:
             os.replace(draft, path)
     if not config.exists():
         products = DAILY_PRODUCTS if daily else MONTHLY_PRODUCTS
-        config.write_text(CONFIG.format(name=name, prefix=prefix, products=products), "utf-8")
+        text = CONFIG.format(name=name, prefix=prefix, zones=_zones_line(folder), products=products)
+        config.write_text(text, "utf-8")
     return config

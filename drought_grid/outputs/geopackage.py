@@ -8,7 +8,7 @@ import numpy as np
 
 from drought_grid.core.arrays import Array
 
-LAYER = "zones"
+LAYER, CRS = "zones", "EPSG:4326"
 
 
 def write_geopackage(
@@ -29,6 +29,9 @@ def write_geopackage(
         "styleSLD": "",
         "useAsDefault": True,
         "description": description,
+        "owner": "",
+        "ui": "",
+        "update_time": "",
     }
     path.unlink(missing_ok=True)  # a lost worker may have begun
     try:
@@ -40,7 +43,7 @@ def write_geopackage(
             layer=LAYER,
             geometry_type="MultiPolygon",
             promote_to_multi=True,
-            crs="EPSG:4326",
+            crs=CRS,
             layer_metadata={"DESCRIPTION": description},
             dataset_options={"VERSION": "1.2"},  # which older programs open without a warning
         )

@@ -1,4 +1,4 @@
-"""QGIS layer styles. Without one, QGIS shows a GeoTIFF's first three bands as red, green, blue."""
+"""QGIS layer styles. Without one, it shows a GeoTIFF's first three bands as red, green, blue."""
 
 from itertools import pairwise
 from pathlib import Path
@@ -6,8 +6,10 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 from drought_grid.outputs.palette import Scale
 
+BEYOND = 1000  # any index
 
-def write_style(path: Path, scale: Scale, band: int) -> None:
+
+def raster_style(scale: Scale, band: int) -> Element:
     root = Element("qgis", version="3.22", styleCategories="Symbology")
     kind = "singlebandpseudocolor" if scale.codes is None else "paletted"
     pipe = SubElement(root, "pipe")
@@ -24,6 +26,11 @@ def write_style(path: Path, scale: Scale, band: int) -> None:
         tag, values = "paletteEntry", list(map(str, scale.codes))
     for value, colour, label in zip(values, scale.colours, scale.labels, strict=True):
         SubElement(parent, tag, value=value, color=colour, label=label, alpha="255")
+    return root
+
+
+def write_style(path: Path, scale: Scale, band: int) -> None:
+    root = raster_style(scale, band)
     indent(root)
     ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
 
@@ -32,28 +39,24 @@ def _fill(parent: Element, name: str, colour: str | None) -> None:
     symbol = SubElement(parent, "symbol", type="fill", name=name, alpha="1")
     options = SubElement(SubElement(symbol, "layer", {"class": "SimpleFill"}), "Option", type="Map")
     settings = {"color": colour or "#ffffff", "style": "solid" if colour else "no"}
-    for key, value in (settings | {"outline_color": "#555555", "outline_width": "0.15"}).items():
+    for key, value in (settings | {"outline_color": "#111111", "outline_width": "0.2"}).items():
         SubElement(options, "Option", type="QString", name=key, value=value)
 
 
-def polygon_style(column: str | None, scale: Scale | None) -> Element:
+def polygon_style(column: str = "", scale: Scale | None = None) -> Element:
     """Filled by the classes of a column; or without a `scale`, only outlined."""
     root = Element("qgis", version="3.22", styleCategories="Symbology")
-    renderer = SubElement(root, "renderer-v2", type="RuleRenderer" if scale else "singleSymbol")
+    kind = "graduatedSymbol" if scale else "singleSymbol"
+    renderer = SubElement(root, "renderer-v2", type=kind, attr=column)
     symbols = SubElement(renderer, "symbols")
-    _fill(symbols, "0", None)
-    if scale:
-        rules = SubElement(renderer, "rules", key="classes")
-        classes = zip(
-            pairwise([-1e30, *scale.bounds, 1e30]), scale.colours, scale.labels, strict=True
-        )
-        for number, ((low, high), colour, label) in enumerate(classes, 1):
-            test = f'"{column}" > {low} AND "{column}" <= {high}'
-            SubElement(rules, "rule", key=str(number), symbol=str(number), label=label, filter=test)
-            _fill(symbols, str(number), colour)
-        SubElement(
-            rules, "rule", key="0", symbol="0", label="no value", filter=f'"{column}" IS NULL'
-        )
+    if scale is None:
+        _fill(symbols, "0", None)
+        return root
+    ranges, ends = SubElement(renderer, "ranges"), map(str, [-BEYOND, *scale.bounds, BEYOND])
+    for number, (lower, upper) in enumerate(pairwise(ends)):
+        label, symbol = scale.labels[number], str(number)
+        SubElement(ranges, "range", lower=lower, upper=upper, label=label, symbol=symbol)
+        _fill(symbols, symbol, scale.colours[number])
     return root
 
 

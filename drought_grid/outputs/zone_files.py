@@ -4,9 +4,10 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
+from xml.etree.ElementTree import Element
 
 import numpy as np
 import xarray as xr
@@ -17,6 +18,8 @@ from drought_grid.engine.zones import Zones, columns_of, summarised, within_reac
 from drought_grid.kernels.decimals import MILLION, csv_rows
 from drought_grid.kernels.zone_sums import statistics
 from drought_grid.outputs.geotiff import labels_along
+from drought_grid.outputs.palette import scale_of
+from drought_grid.outputs.styles import polygon_style
 from drought_grid.outputs.tables import as_text
 
 # What a product says of the present, for zones.gpkg.
@@ -36,6 +39,22 @@ class Steps(NamedTuple):
     @property
     def labels(self) -> list[tuple[str, ...]]:
         return list(itertools.product(self.months.labels(), *self.members.values()))
+
+
+def leading_index(names: Collection[str]) -> str:
+    """The one to show first: Palmer's, or else the scale that is nearest to a year."""
+    scales = {name: int(own) for name in names if (own := name.rpartition("_")[2]).isdecimal()}
+    return min(names, key=lambda name: abs(scales[name] - 12) + 1 if name in scales else 0)
+
+
+def zone_style(kinds: Mapping[str, str]) -> Element:
+    """Coloured by the leading one of some indices; or without any, only outlined."""
+    if not kinds:
+        return polygon_style()
+    name = leading_index(kinds)
+    return polygon_style(
+        name, scale_of(xr.DataArray(attrs={"index_kind": kinds[name]}), np.ones(1))
+    )
 
 
 def _cells(texts: Iterable[str]) -> bytes:
@@ -83,7 +102,7 @@ def _medians(values: Array, zones: Zones) -> Array:
 
 def present_columns(
     product: str, result: xr.Dataset, zones: Zones, members: Sequence[str]
-) -> Iterator[tuple[str, Any]]:
+) -> Iterator[tuple[str, Array]]:
     """Named as `outlook_probability_end_3`: the product, the variable, and each of its labels."""
     result = result[[name for name in PRESENT[product] if name in result]]
     if "time" in result.dims:

@@ -89,7 +89,7 @@ def summary(record: Record) -> Iterator[str]:
     others = ["calibration.nc"] * record["calibration_file"] + ["report.html"] * record["config"][
         "output"
     ]["report"]
-    yield f"  {', '.join([*record['zone_files'], *others, 'run.json'])}"
+    yield f"  {', '.join([*record['gis_files'], *others, 'run.json'])}"
     for flag, meaning in status.MEANINGS.items():
         if any(own["flags"].get(flag) for own in record["products"].values()):
             yield f"{flag}: {meaning}"

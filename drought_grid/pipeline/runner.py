@@ -24,6 +24,7 @@ from drought_grid.pipeline.interrupts import safe_interrupts
 from drought_grid.pipeline.plan import Plan, plan_of
 from drought_grid.pipeline.preflight import Made, fits_to_keep, guard, output_folder, unchanged
 from drought_grid.pipeline.progress import Monitor
+from drought_grid.pipeline.project import make_project
 from drought_grid.pipeline.record import Record, record_of, write_record
 from drought_grid.pipeline.run_inputs import open_inputs
 from drought_grid.pipeline.schedulers import scheduler_for
@@ -100,14 +101,16 @@ def _carry_out(
                 scheduler,
                 monitor,
             )
+        made |= make_project(plan, folder, kept, shown, scheduler)
     if CALIBRATION in computed:
         inputs = folder.intact(CALIBRATION).get("inputs", {}) | input_fingerprints(plan)
         made[CALIBRATION] = {"fingerprints": fingerprints, "inputs": inputs}
     if zones.due:
         made["zones"] = zones.made
-    record["zone_files"] = sorted(
-        folder.new_files("zones") if zones.due else folder.files_of("zones")
-    )
+    files = {
+        n: folder.new_files(n) if n in made else folder.files_of(n) for n in ("project", "zones")
+    }
+    record["gis_files"] = [name for own in files.values() for name in own]
     if products or report or zones.due:  # an earlier report would describe other results
         made["report"] = shown if report else {}
     for name, own in record["products"].items():

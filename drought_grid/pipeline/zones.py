@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from drought_grid.core import notices
 from drought_grid.core.compat import reading
@@ -16,9 +15,14 @@ from drought_grid.inputs.files import file_states
 from drought_grid.outputs.geopackage import write_geopackage
 from drought_grid.outputs.geotiff import labels_along
 from drought_grid.outputs.netcdf import open_result
-from drought_grid.outputs.palette import scale_of
-from drought_grid.outputs.styles import polygon_style
-from drought_grid.outputs.zone_files import PRESENT, Steps, present_columns, write_zone_table
+from drought_grid.outputs.zone_files import (
+    PRESENT,
+    Steps,
+    leading_index,
+    present_columns,
+    write_zone_table,
+    zone_style,
+)
 from drought_grid.pipeline.fingerprints import code_version, digest
 from drought_grid.pipeline.folder import Folder
 from drought_grid.pipeline.plan import Plan
@@ -43,6 +47,10 @@ def _indices(plan: Plan) -> dict[str, Summed]:
             INPUT, plan.inputs.weather.series["index"].attrs["index_kind"], None
         )
     return indices
+
+
+def kinds_of_indices(plan: Plan) -> dict[str, str]:
+    return {name: own.kind for name, own in _indices(plan).items()}
 
 
 def _sources(plan: Plan) -> set[str]:
@@ -97,12 +105,6 @@ def zone_work(
     return ZoneWork(made, True, sums, folder.new(OWNER) / GEOPACKAGE)
 
 
-def _leading(kinds: Mapping[str, str]) -> str:
-    """The index that colours the map: Palmer's, or else the scale nearest to a year."""
-    scales = {name: int(own) for name in kinds if (own := name.rpartition("_")[2]).isdecimal()}
-    return min(kinds, key=lambda name: abs(scales[name] - 12) + 1 if name in scales else 0)
-
-
 def _write(
     place: Path,
     zones: Zones,
@@ -112,21 +114,20 @@ def _write(
     synthetic: bool,
 ) -> None:
     count = len(zones.covered)
-    columns, style, title = {"zone": zones.polygons.names}, polygon_style(None, None), "Zones"
+    columns, title = {"zone": zones.polygons.names}, "Zones"
+    kinds = {name: own.kind for name, own in sums.indices.items()} if sums else {}
     if sums and steps:
-        kinds = {name: own.kind for name, own in sums.indices.items()}
-        month, shown = steps.months.labels()[-1], _leading(kinds)
+        month = steps.months.labels()[-1]
         columns["time"] = np.full(count, month, object)
         blocks = sums.blocks(count, len(steps.labels))
         columns |= write_zone_table(place / TABLE, zones, kinds, steps, blocks, synthetic)
-        scale = scale_of(xr.DataArray(attrs={"index_kind": kinds[shown]}), columns[shown])
-        style, title = polygon_style(shown, scale), f"Drought by zone: mean {shown}, {month}"
+        title = f"Drought by zone in {month}, coloured by {leading_index(kinds)}"
     for name, path in results.items():
         with reading(open_result(path)) as result:
             columns |= present_columns(name, result, zones, list(steps.members) if steps else [])
     if synthetic:
         columns["data"], title = np.full(count, "synthetic", object), f"SYNTHETIC data. {title}"
-    write_geopackage(place / GEOPACKAGE, zones.polygons.shapes, columns, style, title)
+    write_geopackage(place / GEOPACKAGE, zones.polygons.shapes, columns, zone_style(kinds), title)
 
 
 def _tasks_for_skipped(
