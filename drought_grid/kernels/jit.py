@@ -20,7 +20,7 @@ def jit(function: F, **options: Any) -> F:
     except RuntimeError:  # neither the package folder nor the user's cache is writable
         return cast(F, numba.njit(**options)(function))
     load_quickly(kernel)
-    return kernel
+    return cast(F, kernel)
 
 
 def loop(function: F) -> F:
@@ -31,4 +31,4 @@ def loop(function: F) -> F:
 def inlined(function: F) -> F:
     """A step that is compiled into each kernel that calls it, and is plain Python elsewhere."""
     options = {"error_model": "numpy", "forceinline": True, "no_cfunc_wrapper": True}
-    return cast(F, register_jitable(**options)(function))
+    return register_jitable(**options)(function)

@@ -7,7 +7,7 @@ import numpy as np
 from drought_grid.core.arrays import Array
 from drought_grid.kernels import lanes
 from drought_grid.kernels.jit import inlined, loop
-from drought_grid.kernels.lanes import every, larger, rows, where
+from drought_grid.kernels.lanes import every, rows, where
 from drought_grid.kernels.water_balance import (
     MM_PER_INCH,
     NORMAL_PET,
@@ -145,7 +145,7 @@ def _solve(
     factors: Array,
 ) -> float:
     """The total that lands on the goal: bracket it, then close in by the Illinois method."""
-    low, high = 0.0, larger(normal, 0.1)
+    low, high = 0.0, normal if normal > 0.1 else 0.1
     short = _index_after(low, shares, month, state, awc, climate, factors) - goal
     if short >= 0:
         return 0.0
