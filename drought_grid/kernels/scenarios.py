@@ -40,9 +40,8 @@ class Model(NamedTuple):
 
     past: Array  # (time, cell)
     anomaly: Array  # each month's own share in it: Z, or the index itself
-    after: Callable[
-        [int, Array, Array], Array
-    ]  # a step of the record, given traces of rain and PET
+    after: Callable[[int, Array, Array], Array]  # a step of the record, under some rain and PET
+    first: int = 0  # the step at which the record is long enough for it
 
 
 def _filled(values: Array) -> Array:
@@ -153,7 +152,7 @@ def standardized_model(
         ahead = ahead.reshape(totals.shape)[..., :months]
         return np.ascontiguousarray(ahead.transpose(1, 2, 0), np.float32)
 
-    return Model(index, index, after)
+    return Model(index, index, after, scale - 1)
 
 
 def _monthly_means(values: Array, first_month: int, part: slice) -> Array:
@@ -268,7 +267,7 @@ def forecast(
         "class_probability": np.diff(cumulative, axis=0, prepend=0, append=1),
         "recovery_within": np.where(model.past[step] < goals[:, None, None], recovered, np.nan),
         "index_if": np.where(too_few, np.nan, model.after(step, *traces.normal(step, percents))),
-        "too_few": too_few,
+        "short": too_few | (step < model.first),
     }
 
 

@@ -14,7 +14,7 @@ from drought_grid.core.arrays import Array, Cells
 from drought_grid.core.classes import SEVEN_CLASSES, IndexKind
 from drought_grid.core.errors import ConfigError, InputError
 from drought_grid.core.options import Options, as_list
-from drought_grid.core.status import SHORT_RECORD
+from drought_grid.core.status import NO_DATA, SHORT_RECORD
 from drought_grid.core.timeline import Timeline, month_label
 from drought_grid.engine.analysis import Analysis, rain_status
 from drought_grid.engine.baseline import Calibration
@@ -155,12 +155,12 @@ def _scenarios(
     traces, goals = kernel.Traces(record), list((options.goals or {}).values())
     choices = [np.array(own, float) for own in (options.quantiles, goals, options.percents)]
     issued = [kernel.forecast(model, traces, step, kind, *choices) for step in steps]
-    too_few = np.any([own.pop("too_few") for own in issued], axis=0)
+    short = np.any([own.pop("short") for own in issued], axis=0)
     results = {name: np.stack([own[name] for own in issued]) for name in issued[0]}
     results |= kernel.verify(model, traces, kind) if options.skill else {}
     results = {name: np.moveaxis(own[..., leads, :cells], -1, 0) for name, own in results.items()}
     results["class_probability"] = results["class_probability"].swapaxes(-1, -2)
-    return results | {"status": SHORT_RECORD * too_few[:cells]}
+    return results | {"status": SHORT_RECORD * short[:cells]}
 
 
 def _model_of(
@@ -198,23 +198,21 @@ def _steps(timeline: Timeline, as_of: list[str] | None) -> list[int]:
 
 
 def _window(analysis: Analysis, timeline: Timeline) -> slice:
-    """The calibration years. A saved calibration holds their fit, but not their weather."""
-    years, saved, source = analysis.calibration.baseline
-    if saved is not None and years is not None:
+    """The calibration years. What was fitted earlier does not hold their weather."""
+    years, saved, _ = analysis.calibration.baseline
+    if years is not None and (saved is not None or analysis.indices):
         # A calibration's own record may have begun or ended within a year.
-        first = max(
-            month_label(12 * years[0]), saved.attrs.get("record_start", f"{years[0]:04}-12")
-        )
-        last = min(
-            month_label(12 * years[1] + 11), saved.attrs.get("record_end", f"{years[1]:04}-01")
-        )
-        if first < month_label(timeline.first) or last > month_label(timeline.last):
+        record, (first, last) = {} if saved is None else saved.attrs, years
+        start = max(f"{first:04}-01", record.get("record_start", f"{first:04}-12"))
+        end = min(f"{last:04}-12", record.get("record_end", f"{last:04}-01"))
+        if start < month_label(timeline.first) or end > month_label(timeline.last):
+            given = "a result and data" if analysis.indices else "inputs and a `period`"
             raise InputError(
-                f"calibration: scenarios replay the weather of {years[0]} to {years[1]}, on which"
-                f" {source} was fitted, but the data run from {timeline.span()}. Give inputs and a"
-                " `period` that cover those years too."
+                f"calibration: scenarios replay the weather of {first} to {last}, on which the"
+                f" index was fitted, but the record runs from {timeline.span()}. Give {given} that"
+                " cover those years too, and choose the month to start from with `as_of`."
             )
-    return analysis.calibration.window(timeline)
+    return analysis.calibration.window(timeline, least_years=False)
 
 
 def _coords(options: ScenariosOptions) -> Variables:
@@ -256,6 +254,7 @@ def compute(analysis: Analysis) -> Result:
         window=window,
         steps=steps,
     )
+    status = status.fillna(NO_DATA)  # where the caller has masked a result
     results["status"] = joined_status(results["status"], status, rain_status(analysis))
     comment = f"Lead 1 is the month after the one in time. {CAVEAT}"
     attrs = {"index": options.index, "recent_years": np.int32(options.recent_years)}

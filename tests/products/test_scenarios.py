@@ -190,6 +190,13 @@ def test_a_cell_without_enough_traces_or_a_present_state_is_nan_and_flagged(weat
         assert ours[name].drop_isel(division=[3, 4, 5]).notnull().all()
 
 
+def test_a_start_before_the_first_window_and_a_masked_cell_are_flagged(cube):
+    spi = dg.spi(cube.precipitation, scales=6)
+    ours = dg.scenarios(spi.where(spi.lat > spi.lat[0]), cube.precipitation, as_of="1961-03")
+    assert ours.status[:, 0].values.tolist() == [1, 2, 2]
+    assert ours.index_quantile[0, 0, :4, 1, 0].notnull().values.tolist() == [0, 0, 1, 1]
+
+
 @pytest.mark.parametrize("index", ["scpmdi", "spi_6"])
 def test_a_result_serves_reopened_cut_or_as_one_variable(cube, tmp_path, index):
     products = {"scpdsi": None, "spi": {"scales": [3, 6], "fit": "l_moments", "clip": 2}}
@@ -239,6 +246,7 @@ def test_other_weather_or_a_broken_result_is_refused(cube, palmer):
         ((palmer, rain.assign_coords(lat=rain.lat + 5)), {}, "does not cover"),
         ((palmer, rain[:-1]), {}, "does not cover"),
         ((palmer.isel(time=slice(12, None)), rain), {}, "from its first month"),
+        ((palmer.isel(time=slice(240)), rain), {}, "cover those years too"),
         ((spi.spi_3[::2], rain), {}, "without a break"),
         ((spi.spi_3.drop_attrs(deep=False), rain), {}, "lost the attributes"),
         ((palmer.scpmdi, rain), {}, "the whole Dataset"),
