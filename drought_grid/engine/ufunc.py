@@ -17,7 +17,7 @@ Variables = dict[str, xr.Variable]
 Shapes = dict[str, tuple[dict[str, int], np.dtype[Any]]]  # output -> own dimensions, type
 
 # A kernel gets few enough cells to stay in the cache, and enough to repay NumPy's overhead.
-VALUES_PER_CALL = 120_000
+VALUES_PER_CALL = 240_000
 LEAST_CELLS = 128
 VALUES_PER_CHUNK = 2_000_000
 

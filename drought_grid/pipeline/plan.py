@@ -164,7 +164,9 @@ class Plan:
     def bytes_on_disk(self, name: str) -> int:
         """Before compression."""
         layout = self.layout(self.dry_runs[name].result, self.inputs.space)
-        total = layout.nbytes * max(len({"netcdf", "zarr"} & set(self.config.output.formats)), 1)
+        formats = set(self.config.output.formats)
+        # A NetCDF file is made from chunks in the scratch, which also feed the GeoTIFFs.
+        total = layout.nbytes * (2 * (formats != {"zarr"}) + ("zarr" in formats))
         cells = math.prod(self.inputs.space.values())
         pixels = self.raster.source.size if self.raster else 0
         for variable in self.exported(name):

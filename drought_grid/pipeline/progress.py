@@ -9,7 +9,7 @@ from numba.core import event
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 
-COMPILING = "Compiling the kernels for this machine. This happens once, and takes 10 to 30 s."
+COMPILING = "Compiling the kernels for this machine. This happens once, and takes 5 to 15 s."
 
 
 class _FirstCompile(event.Listener):

@@ -113,7 +113,7 @@ def _palmer(
     factors = np.full((cells, len(TABLES["factors"])), np.nan) if factors is None else factors
     state = kernel.cold_start(awc) if state is None else state
     start, status = state[:, :2].copy(), np.zeros(cells, np.int16)
-    series = np.full((cells, 4, rain.shape[1]), np.nan, np.float32)
+    series = np.empty((cells, 4, rain.shape[1]), np.float32)
     rain[np.isnan(awc)] = np.nan
     kernel.palmer(
         rain, pet, awc, first_month, window.start, window.stop, mode,
