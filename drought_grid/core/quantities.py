@@ -24,7 +24,12 @@ class Quantity(NamedTuple):
     mean_of: tuple[str, ...] = ()  # the quantities that can stand in for it
     hint: str = ""  # what to give where it is missing, if more than its key
     constant: str = ""  # an example of one, for a map
-    unlike: str = "$^"  # a pattern for the descriptions of its parts and look-alikes
+    unlike: str = "(?!)"  # a pattern for the descriptions of its parts and look-alikes
+    components: tuple[tuple[str, str], ...] = ()  # names of two that make it: as a sum, or a vector
+    extreme_of: str = ""  # the quantity whose hourly values give it
+    showery: bool = False  # often 0, and comparable with the world's map of precipitation
+    net: bool = False  # negative hours count against a day's sum
+    ready_made: bool = False  # taken as it is, with its own name, whatever its units
     heights: Mapping[str, float] | None = None  # by name, in metres, where the height matters
     other_form: "Quantity | None" = None  # where its unit measures something else
 
@@ -56,12 +61,18 @@ QUANTITIES = {
         description="Daily or monthly precipitation.",
         names=words("""precipitation precip prec pre pr prcp ppt rr tp rain rainfall pcp pcpn p
             prate prect prectot prectotcorr precipitationcal aprate apcp rsk d_rs sra rrr prAdjust
-            total_precipitation niederschlag srazky csapadek opad pluie lluvia precipitacion
+            total_precipitation total_precipitation_sum mtpr avg_tprate
+            niederschlag srazky csapadek opad pluie lluvia precipitacion
             precipitacao precipitazione neerslag nederbord nedbor yagis padavine осадки"""),
         standard_names=words("""precipitation_amount precipitation_flux lwe_precipitation_rate
             rainfall_amount lwe_thickness_of_precipitation_amount thickness_of_rainfall_amount
             rainfall_flux"""),
         described=r"precip|prcp|rainfall|niederschlag|srazk|csapad",
+        unlike=r"^(?!.*(and(snow|large|conv|solid)|includ)).*(precipitable|convect|largescale|cumulus"
+        r"|stratiform|gridscale|snow|solid|frozen|probab|fraction|type$|days$|^rainprec)"
+        r"|^(prc|prw|prsn|prra|prec[cl]|precs[cl]|cp|lsp|sf|tcwv?|rainn?c|rainf|acpcp|cprat)$",
+        components=(("precc", "precl"), ("cp", "lsp"), ("rainf", "snowf")),
+        showery=True,
         yearly=(100, 13_000),  # the wettest places on Earth have less
     ),
     "temperature": _WARMTH._replace(
@@ -70,6 +81,7 @@ QUANTITIES = {
             d_ta tasAdjust temperatur temperatura teplota homerseklet sicaklik температура"""),
         standard_names=words("air_temperature"),
         described=r"^(?!.*(min|max|dew|soil|skin|sea|range)).*temp",
+        unlike=r"soil|skin|seasurface|^(land)?surfacetemp|wetbulb|potential|range|^(ts|lst|tsl)$",
         mean_of=("temperature_min", "temperature_max"),
         hint="`temperature` (or temperature_min and temperature_max)",
     ),
@@ -78,18 +90,22 @@ QUANTITIES = {
         names=words("temperature_min tmin tn tmn tasmin tmmn mn2t tnk tmi d_tn t2m_min trefhtmn"),
         described=r"min.*temp|temp.*min|tmin",
         method="minimum",
+        extreme_of="temperature",
     ),
     "temperature_max": _WARMTH._replace(
         description="Maximum temperature.",
         names=words("temperature_max tmax tx tmx tasmax tmmx mx2t txk tma d_tx t2m_max trefhtmx"),
         described=r"max.*temp|temp.*max|tmax",
         method="maximum",
+        extreme_of="temperature",
     ),
     "pet": _WATER._replace(
         description="Potential evapotranspiration, used as it is.",
-        names=words("pet pev eto et0 etp etr evspsblpot potevap"),
+        names=words("pet pev eto et0 etp etr evspsblpot potevap mper avg_pevr"),
         standard_names=words("water_potential_evaporation_amount water_potential_evaporation_flux"),
         described=r"(potential|reference).*evap",
+        unlike=r"actual|^(e|aet|evspsbl)$",
+        net=True,
         yearly=(80, 5_000),
     ),
     "humidity": Quantity(
@@ -126,6 +142,7 @@ QUANTITIES = {
         limits=(0, 75),
         usual=(0, 25),
         yearly=(0.2, 13),
+        components=(("u10", "v10"), ("10u", "10v"), ("uas", "vas"), ("u10m", "v10m")),
         heights={"fg": 10, "si10": 10, "10si": 10, "sfcwind": 10, "sfcwindadjust": 10},
     ),
     "radiation": Quantity(
@@ -188,7 +205,8 @@ QUANTITIES = {
         described=r"drought.*index",
         examples="`units: '1'`",
         limits=(-90, 90),
-        usual=(-10, 10),
+        usual=(0, 10),  # of its size
+        ready_made=True,
         hint="`index: {path: FILE, kind: palmer}`",
     ),
 }

@@ -19,6 +19,8 @@ CALENDARS = {
     "standard": "standard",
     "gregorian": "standard",
     "proleptic_gregorian": "standard",
+    "utc": "standard",
+    "tai": "standard",
     "julian": "julian",
     "noleap": "noleap",
     "no_leap": "noleap",

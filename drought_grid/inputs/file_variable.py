@@ -13,6 +13,7 @@ class Stamps(NamedTuple):
     days: Array  # fractional day counts
     calendar: str
     step: str | None = None  # what the file says, for when there is one stamp only
+    widths: Array | None = None  # in days, where time bounds give them
 
 
 @dataclass
@@ -23,5 +24,5 @@ class FileVariable:
     data: xr.Variable  # in the file's own order, under our dimension names
     frame: xr.DataArray  # the dimensions after time, in order, with their coordinates
     stamps: Stamps | None = None
-    provisional: bool = False  # other parts win where they have a value
+    provisional: bool = False  # other variables win where they have a value
     close: Callable[[], None] | None = None

@@ -10,6 +10,8 @@ from drought_grid.core.text import simplify, words
 # Variables that travel with the data, and other weather that is never what is asked for.
 COMPANIONS = words("""stn numgauge mae maea crs spatial_ref status time_vectors flag quality
     elevation altitude height station_influence randomError sst skt wet cld dtr frs""")
+STATISTICS = r"anomal(y|ies)($|of|from)|uncertaint|error$|standarddev|spread$|^numberof"
+OTHER_METHODS = {"maximum", "minimum", "range", "standard_deviation", "variance"}
 
 AXIS_NAMES = {
     "time": words("time valid_time date t time2 times datetime day days month months"),
@@ -42,8 +44,45 @@ def by_metadata(attrs: Mapping[Any, Any]) -> str | None:
     )
 
 
+def time_methods(attrs: Mapping[Any, Any]) -> list[str]:
+    """What `cell_methods` says was done over time, in order."""
+    text = re.sub(r"\(.*?\)", "", str(attrs.get("cell_methods", "")).lower())
+    return re.findall(r"(?:time|\bt|day|month)\s*:\s*(?:\w+:\s*)*([a-z_]+)", text)
+
+
+def _other_statistic(kind: str, attrs: Mapping[Any, Any]) -> str | None:
+    quantity, methods = QUANTITIES[kind], time_methods(attrs)
+    if quantity.ready_made or not quantity.timed:
+        return None
+    if re.search(STATISTICS, simplify(attrs.get("long_name", ""))):
+        return f"is '{attrs['long_name']}'"
+    # A month's minimum temperature is the mean of its days' minima.
+    of_month = "over days" in str(attrs.get("cell_methods")) and len(methods) > 1
+    unfit = {*methods} & OTHER_METHODS - {quantity.method} or (
+        of_month and methods[-1] in OTHER_METHODS
+    )
+    return f"has the cell_methods '{attrs['cell_methods']}'" if unfit else None
+
+
+def objection(kind: str, name: str, attrs: Mapping[Any, Any]) -> str | None:
+    """Why a variable seems to be a part of the quantity, a statistic of it, or something else."""
+    texts = [attrs.get("long_name", ""), attrs.get("standard_name", ""), name]
+    reason = _other_statistic(kind, attrs)
+    if not reason and any(re.search(QUANTITIES[kind].unlike, simplify(own)) for own in texts):
+        reason = f"({next(filter(None, texts))}) seems to be a part of it, or something else"
+    return reason and f"'{name}' {reason}"
+
+
 def candidates(kind: str, variables: Mapping[str, Mapping[Any, Any]]) -> list[str]:
-    """The variables that hold `kind`. A known name outranks the other metadata."""
-    named = [name for name in variables if by_name(name) == kind]
-    unknown = [name for name in variables if not by_name(name) and simplify(name) not in COMPANIONS]
-    return named or [name for name in unknown if by_metadata(variables[name]) == kind]
+    """The variables that hold `kind`. A known name outranks a description of something else."""
+    named = [
+        name
+        for name, attrs in variables.items()
+        if by_name(name) == kind and not _other_statistic(kind, attrs)
+    ]
+    return named or [
+        name
+        for name, attrs in variables.items()
+        if not by_name(name) and simplify(name) not in COMPANIONS
+        if by_metadata(attrs) == kind and not objection(kind, name, attrs)
+    ]

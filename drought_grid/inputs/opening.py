@@ -36,11 +36,11 @@ def open_variables(
     tables = [file for file in files if file.reader.stations]
     if 0 < len(tables) < len(files):
         raise InputError(f"{tables[0].origin} is a table among gridded files. Narrow the path.")
-    parts = []
+    variables = []
     for opener in dict.fromkeys(file.reader.open for file in files):
-        parts += opener([file for file in files if file.reader.open is opener], kind, spec, crs)
-    named = [part for part in parts if names.by_name(part.variable) == kind]
-    return named if named and not spec.variable and not tables else parts
+        variables += opener([file for file in files if file.reader.open is opener], kind, spec, crs)
+    named = [own for own in variables if names.by_name(own.variable) == kind]
+    return named if named and not spec.variable and not tables else variables
 
 
 def open_files(files: list[DataFile], kind: str, spec: Reading, crs: str | None) -> xr.DataArray:
@@ -48,8 +48,8 @@ def open_files(files: list[DataFile], kind: str, spec: Reading, crs: str | None)
     return _joined(open_variables(files, kind, spec, crs), kind, spec)
 
 
-def _joined(parts: list[FileVariable], kind: str, spec: Reading) -> xr.DataArray:
-    return (assemble if QUANTITIES[kind].timed else open_map)(parts, kind, spec)
+def _joined(variables: list[FileVariable], kind: str, spec: Reading) -> xr.DataArray:
+    return (assemble if QUANTITIES[kind].timed else open_map)(variables, kind, spec)
 
 
 def with_frame(cube: xr.DataArray) -> xr.DataArray:
@@ -76,8 +76,7 @@ def _array_variables(
             f"{kind} must be an xarray DataArray with a time axis and a `units` attribute, and not"
             f" {type(source).__name__}. To open a file, use drought_grid.read."
         )
-    data = source[cf.choose_variable(source, kind, spec, "The dataset")]
-    return cf.variables_of(data, source, kind, spec, crs, "The dataset")
+    return cf.variables_in(source, kind, spec, crs, "The dataset")
 
 
 def open_array(source: xr.DataArray | xr.Dataset, kind: str) -> xr.DataArray:

@@ -40,6 +40,12 @@ class Reading(Options):
         [], description="Further values that mark missing data."
     )
     step: Step | None = Field(None, description="The time step, if the stamps do not show it.")
+    stamps: Literal["start", "end"] | None = Field(
+        None, description="`end` if each value is that of the time before its stamp."
+    )
+    running_totals: bool | None = Field(
+        None, description="Sub-daily amounts: whether they add up through each day."
+    )
     calendar: str | None = Field(None, description="Replaces the file's calendar.")
     dimensions: Dimensions = Field(
         Dimensions(), description="Names of the `time`, `y`, `x` or `station` axes."

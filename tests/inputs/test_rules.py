@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import xarray as xr
-from support import cli, climate, record, refusal, series, write_config
+from support import cli, climate, record, refusal, write_config
 
 import drought_grid as dg
 from drought_grid.core import status
@@ -147,11 +147,6 @@ def test_no_input_stays_open(cube, tmp_path):
     total = rain.sum().compute()
     cube.to_netcdf(tmp_path / "climate.nc")  # HDF5 refuses this while the file is open
     assert rain.sum() == total
-
-
-def test_sub_daily_input_is_refused_with_advice():
-    with pytest.raises(dg.InputError, match="cdo daysum"):
-        dg.read(series(np.ones(100), freq="6h", units="mm"), "precipitation")
 
 
 def test_absent_steps_are_gaps_and_duplicates_must_agree(cube, tmp_path):

@@ -1,5 +1,6 @@
 """Which axis is which, and where the cells are."""
 
+import re
 from collections.abc import Hashable
 from typing import Any
 
@@ -10,6 +11,8 @@ from drought_grid.core import notices, space
 from drought_grid.core.errors import InputError
 from drought_grid.core.text import listing, simplify
 from drought_grid.inputs import names
+from drought_grid.inputs.cf.grid_mapping import Variables, in_degrees, mapping_of, projected
+from drought_grid.inputs.cf.units import ratio
 from drought_grid.inputs.options import Reading
 
 STANDARD_NAMES = {
@@ -22,7 +25,6 @@ STANDARD_NAMES = {
     "projection_x_coordinate": "x",
 }
 KEPT_ATTRS = ("standard_name", "long_name", "units", "axis")
-Variables = dict[Hashable, xr.Variable]
 
 
 def role_of(name: Hashable, variable: xr.Variable | None) -> str | None:
@@ -31,7 +33,8 @@ def role_of(name: Hashable, variable: xr.Variable | None) -> str | None:
     units = simplify(attrs.get("units", ""))
     if attrs.get("standard_name") in STANDARD_NAMES:
         return STANDARD_NAMES[attrs["standard_name"]]
-    if "since" in units or (variable is not None and variable.dtype.kind == "M"):
+    counts_from = re.search("since|(day|hour|second|month)s?(after|from)", units)
+    if counts_from or (variable is not None and variable.dtype.kind == "M"):
         return "time"
     named = next(
         (role for role, known in names.AXIS_NAMES.items() if simplify(name) in known), None
@@ -70,66 +73,38 @@ def time_variable(dim: Hashable | None, known: Variables) -> xr.Variable | None:
     """The dates along a dimension, or a scalar date if there is no such dimension."""
     wanted = () if dim is None else (dim,)
     found = [name for name, v in known.items() if v.dims == wanted and role_of(name, v) == "time"]
-    if dim in known and (dim in found or not found):
+    issued = dim in known and known[dim].attrs.get("standard_name") == "forecast_reference_time"
+    if dim in known and (dim in found or not found) and not (issued and "valid_time" in found):
         return known[dim]
-    return known[min(found, key=lambda name: name not in ("valid_time", "time"))] if found else None
+    return (
+        known[min(found, key=lambda name: (name != "valid_time", name != "time"))]
+        if found
+        else None
+    )
 
 
 def _find(role: str, dims: set[Hashable], known: Variables) -> xr.Variable | None:
     found = [v for name, v in known.items() if set(v.dims) <= dims and role_of(name, v) == role]
-    return max(found, key=lambda variable: variable.ndim) if found else None
+    return in_degrees(max(found, key=lambda variable: variable.ndim)) if found else None
 
 
-def _grid_mapping(
-    data: xr.DataArray, known: Variables, crs: str | None, origin: str
-) -> dict[str, Any] | None:
-    """CF attributes of the CRS, from the config or else from the file."""
-    name = data.attrs.get("grid_mapping", data.encoding.get("grid_mapping"))
-    described = [
-        variable.attrs
-        for key, variable in sorted(known.items(), key=lambda item: item[0] != name)
-        if variable.size == 1
-        and {"grid_mapping_name", "crs_wkt", "spatial_ref"} & set(variable.attrs)
-    ]
-    if not crs and not described:
-        return None
-    if not crs and described[0].get("grid_mapping_name") == "latitude_longitude":
-        return space.WGS84
-    import pyproj
-
-    try:
-        system = pyproj.CRS.from_user_input(crs) if crs else pyproj.CRS.from_cf(dict(described[0]))
-    except (pyproj.exceptions.CRSError, KeyError) as error:
-        if crs:
-            raise InputError(
-                f"crs: '{crs}' is not known. Write a code such as EPSG:3035."
-            ) from None
-        notices.warn(f"{origin}: its grid mapping is not understood ({error}). Give `crs:`.")
-        return None
-    mapping: dict[str, Any] = system.to_cf()
-    return space.WGS84 if mapping.get("grid_mapping_name") == "latitude_longitude" else mapping
+def names_station(name: Hashable, variable: xr.Variable) -> bool:
+    return "cf_role" in variable.attrs or role_of(name, variable) == "lat"
 
 
-def _projected(y: xr.Variable, x: xr.Variable, mapping: dict[str, Any]) -> Variables:
-    """Axes in the CRS's own units, and the true position of each cell."""
-    import pyproj
-
-    system = pyproj.CRS.from_cf(mapping)
-    coords: Variables = {"crs": xr.Variable((), np.int32(0), mapping)}
-    for name, axis, rotated in (("y", y, "grid_latitude"), ("x", x, "grid_longitude")):
-        values, attrs = axis.values, {"standard_name": rotated, "units": "degrees"}
-        if system.is_projected:
-            metres = system.axis_info[0].unit_conversion_factor
-            attrs = {"standard_name": f"projection_{name}_coordinate"}
-            attrs["units"] = "m" if metres == 1 else f"{metres} m"
-            if str(axis.attrs.get("units", "")).lower().startswith(("km", "kilomet")):
-                values = values.astype(np.float64) * 1000 / metres
-        coords[name] = xr.Variable(name, values, attrs | {"axis": name.upper()})
-    to_degrees = pyproj.Transformer.from_crs(system, "EPSG:4326", always_xy=True)
-    lon, lat = to_degrees.transform(*np.meshgrid(coords["x"].values, coords["y"].values))
-    for name, values, attrs in (("lat", lat, space.LATITUDE), ("lon", lon, space.LONGITUDE)):
-        coords[name] = xr.Variable(("y", "x"), np.where(np.isfinite(values), values, np.nan), attrs)
-    return coords
+def _ungathered(dims: list[Hashable], known: Variables) -> Variables:
+    """The positions of points that CF's `compress` picks from a grid, such as those on land."""
+    placed = {}
+    for dim in dims:
+        axes = str(known[dim].attrs.get("compress", "")).split() if dim in known else []
+        sizes = {d: n for own in known.values() for d, n in own.sizes.items()}
+        if axes and {*axes} <= {*sizes}:
+            places = np.unravel_index(known[dim].values.astype(int), [sizes[a] for a in axes])
+            points = {axis: xr.Variable([dim], at) for axis, at in zip(axes, places, strict=True)}
+            for name, own in known.items():
+                if role_of(name, own) in ("lat", "lon") and own.ndim and {*own.dims} <= {*axes}:
+                    placed[name] = own.to_base_variable().isel(points, missing_dims="ignore")
+    return known | placed
 
 
 def _geographic(lat: Any, lon: Any) -> Variables:
@@ -147,15 +122,19 @@ def _grid(
     lat, lon = (_find(role, {y_dim, x_dim}, known) for role in ("lat", "lon"))
     y, x = known.get(y_dim), known.get(x_dim)
     own_crs = mapping is not None and mapping is not space.WGS84
-    if lat is not None and lon is not None and lat.ndim == lon.ndim == 1 and not own_crs:
-        return _geographic(lat.values, lon.values)
+    if lat is not None and lon is not None and lat.ndim == lon.ndim == 1:
+        # A projection that is given for all inputs does not concern one in degrees.
+        in_metres = own_crs and "PROJ" in str(mapping and mapping["crs_wkt"])[:60]
+        angles = np.abs(lat.values).max() <= 90 and np.abs(lon.values).max() <= 360
+        if not own_crs or (in_metres and angles):
+            return _geographic(lat.values, lon.values)
     coords: Variables = {}
     if y is not None and x is not None:
-        in_degrees = np.abs(y.values).max() <= 90 and np.abs(x.values).max() <= 360
+        angles = np.abs(y.values).max() <= 90 and np.abs(x.values).max() <= 360
         if mapping is not None and own_crs:
-            coords = _projected(y, x, mapping)
-        elif lat is None and in_degrees and (mapping or y_dim != "rlat"):
-            if mapping is None and (y.dtype.kind != "f" or y.attrs.get("units") in ("m", "km")):
+            coords = projected(y, x, mapping)
+        elif lat is None and angles and (mapping or y_dim != "rlat"):
+            if mapping is None and (y.dtype.kind != "f" or ratio(str(y.attrs.get("units")), "m")):
                 return {"y": xr.Variable("y", y.values), "x": xr.Variable("x", x.values)}
             if mapping is None:
                 notices.warn(
@@ -201,6 +180,7 @@ def frame_of(
     """An empty array with the dimensions after time, and our name for each of the file's."""
     dims = [dim for dim in data.dims if dim != roles.get("time")]
     renames: dict[Hashable, Hashable] = {dim: dim for dim in dims}
+    known = _ungathered(dims, known)
     lat, lon = (_find(role, set(dims), known) for role in ("lat", "lon"))
     if lat is not None and lat.ndim == 2 and {roles.get("y"), roles.get("x")} != set(lat.dims):
         roles = roles | {"y": lat.dims[0], "x": lat.dims[1]}
@@ -208,9 +188,7 @@ def frame_of(
     coords: Variables = {}
     if "y" in roles and "x" in roles:
         last = [roles["y"], roles["x"]]
-        coords = _grid(
-            *(roles["y"], roles["x"]), known, _grid_mapping(data, known, crs, origin), origin
-        )
+        coords = _grid(last[0], last[1], known, mapping_of(data, known, last, crs, origin), origin)
         geographic = "lat" in coords and coords["lat"].ndim == 1
         renames |= dict(zip(last, ("lat", "lon") if geographic else ("y", "x"), strict=True))
     else:

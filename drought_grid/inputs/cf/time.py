@@ -1,4 +1,4 @@
-"""Time coordinates as files store them, and the regular axis that they imply."""
+"""Time coordinates as files store them."""
 
 import datetime
 import re
@@ -7,28 +7,30 @@ import cftime
 import numpy as np
 import xarray as xr
 
-from drought_grid.core import notices
 from drought_grid.core.arrays import Array
 from drought_grid.core.errors import InputError
-from drought_grid.core.timeline import (
-    CALENDARS,
-    Step,
-    Timeline,
-    days_of,
-    first_day,
-    month_length,
-    month_of_day,
-)
+from drought_grid.core.timeline import CALENDARS, days_of, first_day, month_length, month_of_day
+from drought_grid.inputs.cf.units import ratio
 from drought_grid.inputs.file_variable import Stamps
 from drought_grid.inputs.options import Reading
+from drought_grid.inputs.providers import cesm
 
-DAYS_PER = {"day": 1, "d": 1, "hour": 1 / 24, "hr": 1 / 24, "h": 1 / 24, "minute": 1 / 1440}
-DAYS_PER |= {"min": 1 / 1440, "second": 1 / 86400, "sec": 1 / 86400, "": 1 / 86400}
-DAYS_PER |= {"millisecond": 1e-3 / 86400, "microsecond": 1e-6 / 86400, "nanosecond": 1e-9 / 86400}
-SINCE = re.compile(
-    r"\s*([a-z]+)\s+since\s+(\d{1,4})(?:-(\d{1,2}))?(?:-(\d{1,2}))?"
-    r"(?:[ t]+(\d{1,2})(?::(\d{1,2}))?)?"
+SINCE = re.compile(r"\s*(.+?)[\s_]+(?:since|after|from|ref|@)[\s_]+(.+?)\s*")
+MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+# The ways to write a reference date, and then its time of day and its zone.
+DATES = (
+    r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)?",
+    r"(?P<first>\d\d?)[-/. ](?P<second>\d\d?)[-/. ](?P<year>\d{4})",
+    r"(?:(?P<day>\d\d?)[- ]?)?(?P<month>[a-z]{3})[a-z]*[- ]?(?P<year>\d{4})",
+    r"(?P<month>[a-z]{3})[a-z]*\.? (?P<day>\d\d?),? (?P<year>\d{4})",
+    r"(?P<year>-?\d{1,4})(?:[-/.](?P<month>\d\d?|[a-z]{3})(?:[-/.](?P<day>\d\d?))?)?",
 )
+CLOCK = (
+    r"(?:[ t_,-]+(?P<hour>\d\d?)(?::?(?P<minute>\d\d?)(?::?(?P<seconds>\d\d?(?:\.\d*)?))?)?)?"
+    r"\s*\(?(?:z|utc?|gmt)?\s*(?:(?P<zone>[+-]?\d\d?)(?::?(?P<zone_minutes>\d\d))?)?\)?"
+)
+WRITTEN = re.compile(r"(\d{4})[-/]?(\d\d)[-/]?(\d\d)?(?:[ T_]?(\d\d):?(\d\d)?\S*|[ T_].*)?")
+SMALL_UNITS = {"milliseconds?|ms|msecs?": 1e-3, "microseconds?|us": 1e-6, "nanoseconds?|ns": 1e-9}
 # A stamp this close before midnight is midnight with a rounding error.
 SLACK = 10 / 1440
 STEP_NAMES = {"mon": "monthly", "monthly": "monthly", "day": "daily", "daily": "daily"}
@@ -41,144 +43,149 @@ def day_counts(year: Array, month: Array, day: Array, calendar: str) -> Array:
     return np.where(real, first_day(months, calendar) + day - 1, np.nan)
 
 
-def _since(values: Array, match: re.Match[str], calendar_name: str) -> Array | None:
-    unit, calendar = match[1].removesuffix("s"), CALENDARS[calendar_name]
-    year, month, day = (int(part or 1) for part in match.groups()[1:4])
-    if unit in ("month", "year"):
-        months = 12 * year + month - 1 + np.floor(values * (12 if unit == "year" else 1) + 1e-3)
+def _reference(text: str, order: str | None) -> tuple[int, float, float]:
+    """Its month, the days into that, and its zone's lead in days. Nothing in it is passed over."""
+    match = next(filter(None, (re.fullmatch(date + CLOCK, text) for date in DATES)), None)
+    if match is None:
+        raise ValueError("Write its reference date as year-month-day")
+    parts = {key: value for key, value in match.groupdict().items() if value}
+    if "first" in parts:
+        first, second = int(parts["first"]), int(parts["second"])
+        if first != second and max(first, second) <= 12 and not order:
+            raise ValueError("Write `date_order: dmy` or `date_order: mdy` for its reference date")
+        day_first = first > 12 or (second <= 12 and order == "dmy")
+        parts["day"], parts["month"] = map(str, (first, second)[:: 1 if day_first else -1])
+    named, day = parts.get("month", "1"), int(parts.get("day", 1))
+    month = MONTHS.index(named) + 1 if named in MONTHS else int(named) if named.isdigit() else 0
+    if not (1 <= month <= 12 and day <= 31):
+        raise ValueError("Its reference date does not exist")
+    hour, minute, second_, zone, zone_minutes = (
+        float(parts.get(key, 0)) for key in ("hour", "minute", "seconds", "zone", "zone_minutes")
+    )
+    lead = (zone + np.copysign(zone_minutes, zone) / 60) / 24
+    return (
+        12 * int(parts["year"]) + month - 1,
+        day - 1 + hour / 24 + minute / 1440 + second_ / 86400,
+        lead,
+    )
+
+
+def _since(values: Array, unit: str, reference: str, name: str, order: str | None) -> Array | None:
+    month, within, lead = _reference(reference, order)
+    calendar = CALENDARS[name]
+    if whole := re.fullmatch(r"(?:calendar[ _]|common_)?(?:(mon(?:th)?)|year|yr)s?", unit):
+        months = month + np.floor(values * (1 if whole[1] else 12) + 0.01)
         return first_day(months, calendar).astype(np.float64)
-    if unit not in DAYS_PER:
+    small = (size / 86400 for names, size in SMALL_UNITS.items() if re.fullmatch(names, unit))
+    length = next(small, None) or ratio(re.sub("^weeks?$", "7 d", unit), "day")
+    if length is None:
         return None
-    elapsed = values * DAYS_PER[unit] + int(match[5] or 0) / 24 + int(match[6] or 0) / 1440
-    if calendar_name in ("standard", "gregorian") and year < 1583:  # Julian before the reform
-        reference = f"days since {max(year, 1):04d}-{month:02d}-{day:02d}"
-        elapsed = elapsed - 366 * (year == 0)
-        return days_of(cftime.num2date(elapsed.ravel(), reference))[0].reshape(values.shape)
-    return np.asarray(first_day(12 * year + month - 1, calendar) + day - 1 + elapsed)
+    elapsed = values * length + within
+    # Days and months are the zone's own, unless the stamps are plainly midnights in UTC.
+    if lead and np.all((elapsed - lead + SLACK) % 1 < 2 * SLACK):
+        elapsed = elapsed - lead
+    if name in ("standard", "gregorian") and month < 12 * 1583:  # Julian before the reform
+        elapsed += first_day(month + 12 * (month < 0), "julian") - first_day(12, "julian")
+        dates = cftime.num2date(elapsed.ravel(), "days since 0001-01-01")
+        return days_of(dates)[0].reshape(values.shape)
+    return np.asarray(first_day(month, calendar) + elapsed)
+
+
+def _decimal_years(values: Array, calendar: str) -> Array:
+    """The margins allow for few decimals, and for fractions that count days and not months."""
+    if values.size < 2 or np.median(np.abs(np.diff(values.ravel()))) > 0.05:
+        return first_day(np.floor(values * 12 + 0.1), calendar).astype(np.float64)
+    start, end = (first_day(12 * (np.floor(values) + more), calendar) for more in (0, 1))
+    return np.asarray(np.floor(start + values % 1 * (end - start) + 0.3))
 
 
 def _written(values: Array, calendar: str) -> Array | None:
-    """Dates written as 19610131, 196101 or 1961-01-31."""
-    texts = values.astype(str) if values.dtype.kind in "OSU" else np.floor(values).astype(int)
-    found = [
-        re.fullmatch(r"(\d{4})-?(\d\d)-?(\d\d)?([ T_].*)?", str(t).strip()) for t in texts.ravel()
-    ]
-    parts = np.array([[int(match[i] or 1) for i in (1, 2, 3)] for match in found if match])
+    """Dates written as 196101, 19610131, 19610131.25, 1961013106 or 1961-01-31 06:00."""
+    numbers = values.dtype.kind in "iuf"
+    texts = np.floor(values).astype(np.int64) if numbers else values.astype(str)
+    found = [WRITTEN.fullmatch(str(text).strip()) for text in texts.ravel()]
+    parts = np.array([[int(part or 0) for part in match.groups()] for match in found if match])
     if len(parts) < values.size:
         return None
-    return day_counts(parts[:, 0], parts[:, 1], parts[:, 2], calendar).reshape(values.shape)
+    year, month, day, hour, minute = parts.T
+    days = day_counts(year, month, np.maximum(day, 1), calendar) + hour / 24 + minute / 1440
+    return np.asarray(days.reshape(values.shape) + (values % 1 if numbers else 0))
 
 
-def _decode(values: Array, units: str, calendar_name: str) -> tuple[Array | None, str]:
+def _decode(values: Array, units: str, name: str, order: str | None) -> tuple[Array | None, str]:
     if values.dtype.kind == "M" and np.isnat(values).any():
         return None, ""
     if values.dtype.kind == "M" or isinstance(values.flat[0], cftime.datetime | datetime.date):
         days, calendar = days_of(values.ravel())
         return days.reshape(values.shape), calendar
-    calendar = CALENDARS[calendar_name]
-    if values.dtype.kind == "f" and not np.isfinite(values).all():
+    calendar = CALENDARS[name]
+    if values.dtype.kind not in "iuf":
+        return _written(values, calendar), calendar
+    if not np.isfinite(values).all():
         return None, ""
-    if values.dtype.kind in "iuf" and (match := SINCE.match(units.lower())):
-        return _since(values.astype(np.float64), match, calendar_name), calendar
+    values = values.astype(np.float64)
+    if match := SINCE.fullmatch(units.lower()):
+        return _since(values, match[1], match[2], name, order), calendar
+    as_years = re.search(r"(?i)year|^yr", units) or (not units and values.min() > 1500)
+    if as_years and values.max() < 3000 and np.any(values % 1):
+        return _decimal_years(values, calendar), calendar
     return _written(values, calendar), calendar
 
 
-def stamps_of(time: xr.Variable, dataset: xr.Dataset | None, spec: Reading, origin: str) -> Stamps:
-    """Decode a time coordinate. Its bounds, where it has them, outrank its stamps."""
+def bounds_of(time: xr.Variable, dataset: xr.Dataset | None) -> xr.Variable | None:
+    names = (time.attrs.get("bounds", time.encoding.get("bounds")), "time_bnds", "time_bounds")
+    known = {} if dataset is None else dataset.variables
+    found = (known[name] for name in names if name in known and known[name].size == 2 * time.size)
+    return next(
+        (own.transpose(*time.dims, ...) for own in found if {*time.dims} < {*own.dims}), None
+    )
+
+
+def stamps_of(
+    time: xr.Variable,
+    bounds: xr.Variable | None,
+    dataset: xr.Dataset | None,
+    spec: Reading,
+    origin: str,
+) -> Stamps:
+    """Decode a time coordinate. Its bounds outrank its stamps, unless the user has placed these."""
     units = str(time.attrs.get("units", ""))
-    calendar_name = spec.calendar or str(time.attrs.get("calendar", "standard")).strip().lower()
-    if calendar_name not in CALENDARS:
+    name = spec.calendar or str(time.attrs.get("calendar") or "standard").strip().lower()
+    if name not in CALENDARS:
         raise InputError(
-            f"{origin}: the calendar '{calendar_name}' is not known."
+            f"{origin}: the calendar '{name}' is not known."
             " Write `calendar: standard` (or noleap, 360_day, all_leap, julian)."
         )
     if time.size == 0:
         raise InputError(f"{origin} has no time steps.")
-    days, calendar = _decode(np.atleast_1d(time.values), units, calendar_name)
+    stored, limits = np.ravel(time.values), None
+    try:
+        days, calendar = _decode(stored, units, name, spec.date_order)
+        if bounds is not None and not spec.stamps:
+            its_units = str(bounds.attrs.get("units", ""))
+            its_units = its_units if SINCE.fullmatch(its_units.lower()) else units
+            limits, _ = _decode(bounds.values.reshape(-1, 2), its_units, name, spec.date_order)
+    except ValueError as error:
+        raise InputError(f"{origin}: time has the units '{units}'. {error}.") from None
     if days is None or not np.isfinite(days).all():
         raise InputError(
-            f"{origin}: the times {np.atleast_1d(time.values)[:3]} with units '{units}' are not"
-            " dates. They need units such as 'days since 1961-01-01'; if another axis is time,"
-            " write `dimensions: {time: NAME}`."
+            f"{origin}: the times {stored[:3]} with units '{units}' are not dates. They need units"
+            " such as 'days since 1961-01-01'; if another axis is time, write"
+            " `dimensions: {time: NAME}`."
         )
     step = time.attrs.get("step") or ("monthly" if units.lower().startswith("month") else None)
     step = step or STEP_NAMES.get(str((dataset.attrs if dataset else {}).get("frequency")))
-    name = time.attrs.get("bounds", time.encoding.get("bounds"))
-    known = [n for n in (name, "time_bnds", "time_bounds") if dataset and n in dataset.variables]
-    if dataset is not None and known and dataset[known[0]].size == 2 * days.size:
-        bounds = dataset.variables[known[0]].transpose(*time.dims, ...).values.reshape(-1, 2)
-        limits = _decode(bounds, str(dataset[known[0]].attrs.get("units", units)), calendar_name)[0]
-        if limits is not None:
-            width, middle = limits[:, 1] - limits[:, 0], limits.mean(axis=1)
-            if np.all(width > 0) and np.all(np.abs(middle - days) <= width + 1):
-                by_width = (
-                    "monthly"
-                    if 27 <= width.min() < 32
-                    else "daily"
-                    if 0.9 < width.min() < 1.1
-                    else None
-                )
-                return Stamps(middle + SLACK, calendar, by_width or step)
+    widths = None
+    if limits is not None:
+        spans, middle = np.abs(limits[:, 1] - limits[:, 0]), limits.mean(axis=1)
+        if spans.max() > 0 and np.all(np.abs(middle - days) <= spans + 1):
+            days, widths, usual = middle, spans, np.median(spans)
+            step = "monthly" if 27 <= usual < 32 else "daily" if 0.9 < usual < 1.1 else step
     days = days + SLACK
-    months = month_of_day(days, calendar)
-    on_firsts = np.all(days - first_day(months, calendar) < 2 * SLACK)
-    if on_firsts and days.size > 1 and (months[0] % 12, months[-1] % 12) == (1, 0):
-        doubt = f"{origin}: the stamps run from 1 February to 1 January"
-        if name and dataset is None and not time.attrs.get("step") and calendar == "noleap":
-            raise InputError(
-                f"{doubt}, as when CESM stamps a month at its end, and a DataArray has no time"
-                " bounds to tell. Pass the file or the whole Dataset to drought_grid.read."
-            )
-        if calendar == "noleap" and not time.attrs.get("step"):
-            notices.warn(
-                f"{doubt}. If these mark the ends of months, all results are a month late."
-            )
     if spec.calendar and spec.calendar != calendar:  # the dates were decoded already
-        within = days - first_day(months, calendar)
-        days, calendar = first_day(months, spec.calendar) + within, spec.calendar
-    return Stamps(days, calendar, step)
-
-
-def _step_of(stamps: list[Stamps], origin: str) -> Step:
-    calendar = stamps[0].calendar
-    days = np.unique(np.concatenate([part.days for part in stamps]).round(3))
-    gaps = np.concatenate([np.diff(np.unique(part.days.round(3))) for part in stamps])
-    gaps = gaps if gaps.size else np.diff(days)
-    if not gaps.size:
-        if stamps[0].step:
-            return "daily" if stamps[0].step == "daily" else "monthly"
-        day = days[0] - first_day(month_of_day(days[0], calendar), calendar)
-        if int(day) not in (0, 14, 15):
-            raise InputError(f"{origin} has one time step. Write `step: daily` or `step: monthly`.")
-        notices.warn(f"{origin} has one time step, taken as a month. If not, write `step: daily`.")
-        return "monthly"
-    usual = np.quantile(gaps, 0.25, method="lower")
-    if usual < 0.9:
-        raise InputError(
-            f"{origin} is sub-daily, with a step of {24 * usual:.3g} hours. Sum precipitation and"
-            " average temperature to days or months first (`cdo daysum`, `cdo daymean`)."
-        )
-    if usual < 1.5:
-        return "daily"
-    if 27 <= usual < 35:
-        return "monthly"
-    raise InputError(
-        f"{origin} has a time step of {usual:.4g} days. Give daily or monthly data; if most steps"
-        " are simply absent, write `step: daily` or `step: monthly`."
-    )
-
-
-def regular_axis(stamps: list[Stamps], spec: Reading, origin: str) -> tuple[Timeline, list[Array]]:
-    """The axis that spans all parts, and where each part's steps lie on it."""
-    calendars = sorted({part.calendar for part in stamps})
-    if len(calendars) > 1:
-        raise InputError(f"{origin}: the files mix the calendars {' and '.join(calendars)}.")
-    step, calendar = spec.step or _step_of(stamps, origin), calendars[0]
-    counts = [
-        np.floor(part.days).astype(np.int64)
-        if step == "daily"
-        else month_of_day(part.days, calendar)
-        for part in stamps
-    ]
-    first, last = min(int(c.min()) for c in counts), max(int(c.max()) for c in counts)
-    return Timeline(step, calendar, first, last - first + 1), [c - first for c in counts]
+        months = month_of_day(days, calendar)
+        days = first_day(months, spec.calendar) + days - first_day(months, calendar)
+    stamps = Stamps(days, spec.calendar or calendar, step, widths)
+    if not spec.stamps:
+        cesm.doubt_stamps(stamps, time, dataset is None, origin)
+    return stamps

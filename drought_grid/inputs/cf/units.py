@@ -14,7 +14,6 @@ import numpy as np
 
 from drought_grid.core.arrays import Array
 from drought_grid.core.quantities import QUANTITIES, Quantity
-from drought_grid.core.timeline import Timeline
 
 # Spellings, and what they are in terms of those above them. Case is ignored.
 DEFINITIONS = {
@@ -32,6 +31,7 @@ DEFINITIONS = {
     "km|kilomet(er|re)s?": "1000 m",
     'in|inch(es)?|"': "25.4 mm",
     "ft|feet|foot": "12 in",
+    "us(survey)?(ft|feet|foot)|(ft|foot)us": "1200/3937 m",
     "mi|miles?": "5280 ft",
     "l|lit(er|re)s?": "0.001 m3",
     "g|grams?": "0.001 kg",
@@ -143,11 +143,10 @@ class Unit(NamedTuple):
     offset: float = 0.0
     per: Period = "day"  # the time that a value is the total of; a day for rates and states
 
-    def factors(self, timeline: Timeline) -> Array:
-        """What each step's values are multiplied by."""
-        days = 1 if self.per == "day" else timeline.lengths
-        share = (timeline.lengths if self.quantity.sums else 1) / days
-        return np.full(timeline.size, self.factor) * share
+    def factors(self, lengths: Array) -> Array:
+        """What the values are multiplied by, in steps of so many days."""
+        days = np.ones_like(lengths) if self.per == "day" else lengths
+        return np.asarray(self.factor * ((lengths if self.quantity.sums else 1) / days))
 
 
 def _unit(given: Measure, quantity: Quantity) -> Unit | None:

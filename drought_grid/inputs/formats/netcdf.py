@@ -13,7 +13,7 @@ from drought_grid.core.compat import open_netcdf, release
 from drought_grid.core.errors import InputError
 from drought_grid.core.extras import require
 from drought_grid.core.text import listing
-from drought_grid.inputs.cf.variables import choose_variable, data_variables, variables_of
+from drought_grid.inputs.cf.variables import data_variables, variables_in
 from drought_grid.inputs.file_variable import FileVariable
 from drought_grid.inputs.options import Reading
 from drought_grid.inputs.readers import DataFile, Reader, file_by_file
@@ -86,13 +86,12 @@ def _refuse_truncated(file: DataFile, dataset: xr.Dataset) -> None:
 def open_variables(file: DataFile, kind: str, spec: Reading, crs: str | None) -> list[FileVariable]:
     dataset = open_dataset(file, spec.group)
     try:
-        data = dataset[choose_variable(dataset, kind, spec, file.origin)]
-        parts = variables_of(data, dataset, kind, spec, crs, file.origin)
+        variables = variables_in(dataset, kind, spec, crs, file.origin)
     finally:
         release(dataset)
-    for part in parts:
-        part.close = partial(release, dataset)
-    return parts
+    for variable in variables:
+        variable.close = partial(release, dataset)
+    return variables
 
 
 def _recognises(path: Path, head: bytes) -> bool:

@@ -17,7 +17,7 @@ def clean_values(values: Array, kind: str, step: Step, tally: Counter[str] | Non
     least = np.fmin.reduce(values, axis=None, initial=low)
     if least >= low and np.fmax.reduce(values, axis=None, initial=high) <= high:
         return values
-    negative = (values < 0) & quantity.sums
+    negative = (values < 0) & quantity.accumulates
     impossible = ((values < low) | (values > high)) & ~negative
     if tally is not None:
         tally.update(negative=int(negative.sum()), marked=int(impossible.sum()))

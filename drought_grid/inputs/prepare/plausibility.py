@@ -9,127 +9,179 @@ from drought_grid.core import notices
 from drought_grid.core.arrays import Array
 from drought_grid.core.errors import InputError
 from drought_grid.core.quantities import QUANTITIES, Quantity
-from drought_grid.inputs.prepare.joining import Layer
+from drought_grid.core.timeline import Step
+from drought_grid.inputs.prepare import climate_guard, subdaily
+from drought_grid.inputs.prepare.meaning import Standing
 
-SMALL = 500_000
-SAMPLED_CELLS = 40
-SAMPLED_FILES = 24
-LEAST_IF_FREQUENT = 15.0
+FAR = 4.0  # times the place's climate, or that part of it
+FAR_IN_ANY_SEASON = 12.0
+LEAST_IF_FREQUENT = 15.0  # mm a year
 
 
 class Claim(NamedTuple):
+    """What is said of a sample, which is (step, cell)."""
+
     kind: str
-    step: str
-    units: str
     origin: str
-    stated: bool  # by the user, who may know that the region is a desert
-    quantity: Quantity
+    text: str  # of the file's units
+    units: str  # of the sample
+    standing: Standing
+    advice: str
+    step: Step
+    year: int  # steps in a year; 0 if the record is shorter
+    factors: Array  # that made each row of the sample from the file's values
+    offset: float
+    valid: tuple[float, float]
+    places: tuple[Array, Array] | None
+    per_day: int = 1  # above 1, each day of the sample begins with the step before it
+    running: bool | None = False  # None if that is to be seen
+    must_show: bool = False  # whether they are running totals: the provider has both kinds
+
+    @property
+    def quantity(self) -> Quantity:
+        return next(form for form in QUANTITIES[self.kind].forms if form.units == self.units)
+
+    def stored(self, sample: Array) -> Array:
+        return np.asarray((sample - self.offset) / self.factors[:, None])
 
 
-def spread(size: int, most: int) -> Array:
-    return np.unique(np.linspace(0, size - 1, most).round().astype(np.intp))
+class Verdict(NamedTuple):
+    within_valid: bool  # whether the range that the file declares is to be applied
+    running: bool
+    informed: bool  # whether the sample showed all that it was to show
 
 
-def sample_rows(size: int, step: str, most: int) -> Array:
-    """Steps from all seasons: the stride is never a whole year."""
-    stride = max(size // most, 1)
-    while stride > 1 and (
-        stride % 2 == 0 or stride % 3 == 0
-        if step == "monthly"
-        else not 25 < stride % 365 < 335 and stride > 25
-    ):
-        stride -= 1
-    return np.arange(0, size, stride)[:most]
-
-
-def sample(layers: list[Layer], step: str) -> tuple[Array, Array]:
-    """Raw and converted values as (time, cell), read cheaply however the files are chunked."""
-    chosen = [layers[i] for i in sample_rows(len(layers), "monthly", SAMPLED_FILES)]
-    sizes = [order.size for order in layers[0].order]
-    raws, converted = [], []
-    for layer in chosen:
-        cells, steps = [spread(size, SAMPLED_CELLS) for size in sizes], layer.steps.size
-        rows = sample_rows(steps, step, -(-(24 if step == "monthly" else 60) // len(chosen)))
-        if steps * np.prod(sizes) * len(chosen) <= SMALL:
-            rows = np.arange(steps)
-        if layer.stored_chunks.get("time", 1) > 31 and rows.size < steps and sizes:
-            rows = np.arange(min(steps, 24 if step == "monthly" else 366))
-            lines = [cells[0][[i]] for i in spread(cells[0].size, 7)]
-            raw = np.concatenate([layer.raw(rows, [line, *cells[1:]]) for line in lines], axis=1)
-        else:
-            raw = layer.raw(rows, cells)
-        raws.append(raw.reshape(rows.size, -1))
-        converted.append(
-            layer.conversion.unmarked(raw, layer.factors_of(rows)).reshape(rows.size, -1)
-        )
-    width = min(part.shape[1] for part in raws)
-    raw, values = (
-        np.concatenate([part[:, :width] for part in parts]) for parts in (raws, converted)
-    )
-    return raw, values
-
-
-def shown(raw: Array) -> str:
-    values = raw[(raw > -90) & (raw < 1e19)]
+def shown(stored: Array) -> str:
+    values = stored[np.isfinite(stored)]
     if not values.size:
         return "The values sampled are all missing"
     span = f"{values.min():.4g} to {values.max():.4g}"
     return f"The values run from {span}, with a mean of {values.mean():.4g}"
 
 
-def _doubt(values: Array, claim: Claim) -> tuple[str, bool] | None:
+def _range_holds(stored: Array, outside: Array, claim: Claim) -> bool:
+    """Markers are a few numbers. Many outside the range show that it is left from other units."""
+    if np.unique(stored[outside].astype(np.float32)).size <= max(
+        5, np.isfinite(stored).sum() / 500
+    ):
+        return True
+    notices.warn(
+        f"{claim.origin}: its valid range, {claim.valid[0]:.4g} to {claim.valid[1]:.4g}, does not"
+        f" fit, and is ignored. {shown(stored)}. If some are markers, write `missing: NUMBER`."
+    )
+    return False
+
+
+def _are_running(days: Array, claim: Claim) -> bool | None:
+    running = subdaily.are_running(days, claim.origin) if claim.running is None else claim.running
+    if running is None and (claim.must_show or np.nansum(days) > 0):
+        raise InputError(
+            f"{claim.origin}: the values do not show whether they are each step's amount, as in"
+            " ERA5, or running totals since 00:00, as in ERA5-Land. Write `running_totals: false`"
+            " or `running_totals: true`."
+        )
+    if not running and claim.must_show and claim.per_day != 24:
+        hours = f"{24 / claim.per_day:g}"
+        raise InputError(
+            f"{claim.origin} has a step of {hours} hours, but ERA5's amounts are those of one hour."
+            f" Give every hour; or write `units: {claim.text}/{hours}h` for totals of a step, or"
+            f" `units: {claim.text}/h` to let these hours stand for all."
+        )
+    return running
+
+
+def _doubt_of_mean(values: Array, claim: Claim) -> tuple[str, bool] | None:
     """What is odd about the values, and whether it is impossible."""
     quantity = claim.quantity
-    if not quantity.sums:
-        usual, mean = float(np.nanmedian(values)), float(np.nanmedian(np.nanmean(values, axis=0)))
-        if not quantity.usual[0] <= usual <= quantity.usual[1]:
-            return f"a usual {claim.kind} of {usual:.3g} {quantity.units}", True
-        long_enough = len(values) >= (12 if claim.step == "monthly" else 365)
-        if long_enough and not quantity.yearly[0] <= mean <= quantity.yearly[1]:
-            return f"a mean {claim.kind} of {mean:.3g} {quantity.units}", False
-        return None
-    if np.nanmedian(values) < 0 and np.nanmean(values) < -1e-3:
-        return "mostly negative amounts", True
-    yearly = np.nanmean(np.maximum(values, 0), axis=0) * (12 if claim.step == "monthly" else 365)
-    long_enough = len(values) >= (12 if claim.step == "monthly" else 48)
-    # The median cell, and each cell's mean without its largest value: one bad value is no verdict.
-    trimmed = np.nanmean(np.minimum(values, np.nanquantile(values, 0.99)), axis=0)
-    usual = float(np.nanmedian(trimmed)) * (12 if claim.step == "monthly" else 365)
-    if usual > quantity.yearly[1] * (1 if long_enough else 5):
-        return f"{usual:,.0f} mm a year", usual > 1.2 * quantity.yearly[1]
-    wettest = values[:, np.nanargmax(yearly)]
-    wettest, most = wettest[np.isfinite(wettest)], float(np.nanmax(yearly))
-    often = np.mean(wettest > 0) > (0.7 if claim.step == "monthly" else 0.15)
-    steady = np.mean(wettest > 0) > 0.95 and np.median(wettest) > 0.6 * wettest.mean()
-    steady = (
-        steady
-        or claim.kind == "pet"
-        or (claim.step == "daily" and np.mean(wettest > 0.2 * wettest.mean()) > 0.3)
-    )
-    if long_enough and often and most < (quantity.yearly[0] if steady else LEAST_IF_FREQUENT):
-        return f"at most {most:.3g} mm a year, though it is seldom 0", False
+    sizes = np.abs(values) if quantity.ready_made else values
+    usual, mean = float(np.nanmedian(sizes)), float(np.nanmedian(np.nanmean(values, axis=0)))
+    if not quantity.usual[0] <= usual <= quantity.usual[1]:
+        return f"a usual {claim.kind} of {usual:.3g} {quantity.units}", True
+    if quantity.limits[0] == 0 and np.unique(values[values < -0.01]).size > 5 + values.size / 20:
+        return f"a {claim.kind} that is often negative", True
+    if claim.year and not quantity.yearly[0] <= mean <= quantity.yearly[1]:
+        return f"a mean {claim.kind} of {mean:.3g} {quantity.units}", False
     return None
 
 
-def check(raw: Array, values: Array, claim: Claim) -> None:
-    values = values[:, np.isfinite(values).any(axis=0)]
-    if not values.size:
-        return
+def _doubt_of_sum(values: Array, claim: Claim) -> tuple[str, bool] | None:
+    (least, most), monthly = claim.quantity.yearly, claim.step == "monthly"
+    if np.nanmedian(values) < 0 and np.nanmean(values) < -1e-3:
+        return "mostly negative amounts", True
+    year, long_enough = 12 if monthly else 365, claim.year or len(values) >= 48
+    # The median cell, and each cell's mean without its largest value: one bad value is no verdict.
+    trimmed = np.nanmean(np.minimum(values, np.nanquantile(values, 0.99)), axis=0)
+    usual = float(np.nanmedian(trimmed)) * year
+    if usual > most * (1 if long_enough else 5):
+        return f"{usual:,.0f} mm a year", usual > 1.2 * most
+    yearly = np.nanmean(np.maximum(values, 0), axis=0) * year
+    wettest = values[:, np.nanargmax(yearly)]
+    wettest = wettest[np.isfinite(wettest)]
+    wet, mean = np.mean(wettest > 0), wettest.mean()
+    steady = (
+        not claim.quantity.showery
+        or (wet > 0.95 and np.median(wettest) > 0.6 * mean)
+        or (not monthly and np.mean(wettest > 0.2 * mean) > 0.3)
+    )
+    often = wet > (0.7 if monthly else 0.15)
+    if long_enough and often and np.nanmax(yearly) < (least if steady else LEAST_IF_FREQUENT):
+        return f"at most {np.nanmax(yearly):.3g} mm a year, though it is seldom 0", False
+    return None
+
+
+def _against_climate(values: Array, claim: Claim, far: float) -> tuple[bool, str]:
+    """Whether the place's climate bears the values out, and what it has against them."""
+    if claim.places is None or not claim.quantity.showery:
+        return False, ""
+    year = claim.year or (12 if claim.step == "monthly" else 365)
+    yearly = np.nanmean(values.clip(0, 10 * claim.quantity.limits[1]), axis=0) * year
+    whole = np.isfinite(values).sum(axis=0) >= 0.8 * min(year, len(values))
+    found = climate_guard.compared(
+        np.where(whole, yearly, np.nan), *claim.places, len(values) < year
+    )
+    if found is None:
+        return False, ""
+    if claim.year:
+        near = 1 / far <= found.ratio <= far
+        return near, "" if near else found.described(claim.step)
+    chosen_per_day = claim.step == "monthly" and claim.standing is Standing.ASSUMED
+    return False, found.described(claim.step) * (chosen_per_day and found.ratio > FAR_IN_ANY_SEASON)
+
+
+def _check(values: Array, stored: Array, claim: Claim, far: float) -> None:
+    doubt = (_doubt_of_sum if claim.quantity.sums else _doubt_of_mean)(values, claim)
+    borne_out, objection = _against_climate(values, claim, far)
+    subject = f"{claim.origin}: {claim.kind} in '{claim.text}'"
+    advice = claim.advice or f"Give the true units, as in {QUANTITIES[claim.kind].examples}."
+    if doubt:
+        message = f"{subject} is implausible. {shown(stored)}, which would mean {doubt[0]}."
+        if claim.standing is Standing.STATED and not doubt[1]:
+            return notices.warn(f"{message} {objection}".strip())
+        if claim.standing is Standing.READ and not doubt[1]:
+            advice += f" If '{claim.text}' is right, confirm it: `units: {claim.text}`."
+        raise InputError(f"{message} {advice}")
+    if objection and claim.standing in (Standing.STATED, Standing.READ):
+        notices.warn(f"{subject} comes to {objection} If so, correct it with `units:`.")
+    elif objection:
+        raise InputError(f"{subject} comes to {objection} {advice}")
+    elif claim.standing is Standing.DISPUTED and not borne_out:
+        raise InputError(f"{subject} is in doubt. {shown(stored)}. {advice}")
+
+
+def judge(sample: Array, claim: Claim, far: float = FAR) -> Verdict:
+    """Warn of what is odd, refuse what is implausible, and say how the whole is to be read."""
+    values = sample.reshape(len(sample), -1).astype(np.float64)
+    values[np.isinf(values)] = np.nan
+    stored, running = claim.stored(values), claim.running
+    outside = (stored <= claim.valid[0]) | (stored >= claim.valid[1])
+    if within_valid := _range_holds(stored, outside, claim):
+        values[outside] = stored[outside] = np.nan
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)
-        doubt = _doubt(values, claim)
-    if doubt is None:
-        return
-    message = (
-        f"{claim.origin}: {claim.kind} in '{claim.units}' is implausible. {shown(raw)},"
-        f" which would mean {doubt[0]}."
-    )
-    if claim.stated and not doubt[1]:
-        notices.warn(message)
-        return
-    unless = (
-        "" if doubt[1] else f" If '{claim.units}' is right, confirm it: `units: {claim.units}`."
-    )
-    raise InputError(
-        f"{message} Give the true units, as in {QUANTITIES[claim.kind].examples}.{unless}"
-    )
+        if claim.per_day > 1:
+            days = values.reshape(-1, claim.per_day + 1, values.shape[1])
+            running = _are_running(days, claim)
+            values = days[:, -1] / claim.per_day if running else days[:, 1:].mean(axis=1)
+        if informed := bool(np.isfinite(values).any()):
+            _check(values, stored, claim, far)
+    return Verdict(within_valid, bool(running), informed and running is not None)
