@@ -9,17 +9,19 @@ import numpy as np
 import xarray as xr
 from pydantic import PlainValidator
 
+from drought_grid.core.arrays import Array, Cells
 from drought_grid.core.classes import CLASSES
 from drought_grid.core.errors import ConfigError, InputError
 from drought_grid.core.options import Options, as_list
 from drought_grid.core.timeline import Timeline
 from drought_grid.engine.analysis import Analysis
 from drought_grid.engine.calls import weather_of
-from drought_grid.engine.fields import axes
+from drought_grid.engine.fields import Field, axes
 from drought_grid.engine.product import Needs, Result, all_products, product
 from drought_grid.engine.ufunc import Variables
 from drought_grid.inputs.prepare.align import align
 from drought_grid.inputs.prepare.weather import Weather, frame_of
+from drought_grid.kernels.runs import rainless_months, with_rainless_seasons
 
 Indices = xr.DataArray | xr.Dataset | Sequence[xr.DataArray]
 
@@ -89,6 +91,24 @@ def index_named(analysis: Analysis, name: str) -> Index:
     values = product(_providers()[name]).indices[name](analysis)[name]
     assert analysis.weather.months is not None
     return Index(name, values, analysis.weather.months)
+
+
+def _filled(values: Array, first_month: int) -> Cells:
+    return {"index": with_rainless_seasons(values, first_month)}
+
+
+def unbroken(analysis: Analysis, index: Index) -> xr.Variable:
+    """The index with 0 in a rainless season, which has no fit and yet is no gap."""
+    values, first_month = index.values, index.timeline.first % 12
+    if values.chunks is None:
+        rows = values.transpose(..., "time").values.reshape(-1, index.timeline.size)
+        if not rainless_months(rows, first_month).any():
+            return values
+    fields = {"index": Field("time", "1", "index", dtype=values.dtype.name)}
+    time = {"time": range(index.timeline.size)}
+    return analysis.map(_filled, {"values": values}, {}, fields, time, first_month=first_month)[
+        "index"
+    ]
 
 
 def over_indices(

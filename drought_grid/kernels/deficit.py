@@ -5,24 +5,40 @@ import numpy as np
 from drought_grid.core.arrays import Array
 from drought_grid.core.classes import CLASSES
 from drought_grid.core.status import MIN_SAMPLE
-from drought_grid.kernels.spi import total_at
+from drought_grid.kernels.runs import rainless_months
+from drought_grid.kernels.spi import MEAN, SHAPE
+from drought_grid.kernels.spi_fits import total_at
 from drought_grid.kernels.totals import by_calendar_month
 
 CLASS_BOUNDS = np.array([0.0, *CLASSES["standardized"].drought_levels])
+SAME_TOTAL, SAME_INDEX = 0.1, 0.06  # allow for values that were stored rounded
+
+
+def out_of_order(index: Array, totals: Array, first_month: int) -> Array:
+    """Per cell, whether more rain has a lower index in some calendar month, as under no fit."""
+    totals = by_calendar_month(np.where(np.isnan(index), np.nan, totals), first_month)
+    order = totals.argsort()
+    rain_step, index_step = (
+        np.diff(np.take_along_axis(values, order, axis=-1))
+        for values in (totals, by_calendar_month(index, first_month))
+    )
+    return np.asarray(((rain_step > SAME_TOTAL) & (index_step < -SAME_INDEX)).any(axis=(1, 2)))
 
 
 def cumulative_deficit(
-    severity: Array, durations: Array, scale: int, gamma: Array
+    severity: Array, durations: Array, scale: int, fit: Array
 ) -> tuple[Array, Array]:
     """Rain missing over the D + k − 1 months of a drought, and the totals at the class bounds.
 
     The shapes are (cell, duration, last month, period) and (cell, bound, month).
     """
-    shape, size, zeros = (gamma[:, row, :, None] for row in range(3))
-    bounds = total_at(CLASS_BOUNDS, shape, size, zeros)
+    bounds = total_at(CLASS_BOUNDS, fit)
+    # No rain can be missing in a rainless season, which is too dry for a fit.
+    rainless = (np.isnan(fit[:, SHAPE]) & np.isfinite(fit[:, MEAN]))[..., None]
     deficit = np.empty((len(severity), durations.size, 12, severity.shape[-1]))
     for d, duration in enumerate(durations):
-        lack = bounds[..., :1] - total_at(-severity[:, d, None, :] / duration, shape, size, zeros)
+        intensity = severity[:, d, None, :] / duration
+        lack = np.where(rainless, 0 * intensity, bounds[..., :1] - total_at(-intensity, fit))
         mean = sum(np.roll(lack, back, axis=1) for back in range(duration)) / duration
         deficit[:, d] = mean * (duration + scale - 1) / scale
     return deficit, bounds.transpose(0, 2, 1)
@@ -73,4 +89,6 @@ def logistic_deficit(
         fit = np.repeat(fit_curve(index, totals)[:, None], 12, axis=1)
     bounds = _curve(CLASS_BOUNDS, fit)
     deficit = bounds[:, None, :, :1] - _curve(-severity[:, :, None, :], fit[:, None])
+    rainless = rainless_months(index, first_month)[:, None, :, None]
+    deficit = np.where(rainless, 0 * severity[:, :, None, :], deficit)
     return deficit, bounds.transpose(0, 2, 1)

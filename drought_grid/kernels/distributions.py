@@ -181,6 +181,14 @@ def _lognormal_quantile(p: Array, *fit: Array) -> Array:
     return _restored(special.ndtri(p), *fit)
 
 
+def return_levels(model: Distribution, fit: Fit, zero_share: Array, periods: Array) -> Array:
+    """The quantile F* = (1 − 1/T − z)/(1 − z), and 0 where that is not positive."""
+    z = zero_share[..., None]
+    within = (1 - 1 / periods - z) / (1 - z)
+    level = model.quantile(np.maximum(within, 1e-12), *(value[..., None] for value in fit))
+    return np.where(within > 1e-12, np.maximum(level, 0), 0 * np.abs(level))
+
+
 # Stored `distribution` maps hold the position in this table, counted from 1.
 SEVERITY_DISTRIBUTIONS = {
     "gev": Distribution(

@@ -54,5 +54,6 @@ def row_quantile(values: Array, share: float) -> Array:
 
 
 def design_drought(magnitude: Array, duration: Array, temperature: Array) -> tuple[Array, Array]:
-    """D_d and T_d, whose product is the magnitude."""
+    """D_d and T_d, whose product is the magnitude. They have no meaning in frost."""
+    magnitude = np.where((magnitude > 0) & (temperature > 0), magnitude, np.nan)
     return np.sqrt(duration * magnitude / temperature), np.sqrt(temperature * magnitude / duration)

@@ -8,6 +8,42 @@ from drought_grid.core.arrays import Array
 from drought_grid.kernels.jit import jit
 
 
+def rainless_months(index: Array, first_month: int) -> Array:
+    """Per (cell, calendar month), whether it has no index in any year, while others have one."""
+    never = np.zeros((len(index), 12), bool)
+    for offset in range(min(12, index.shape[1])):
+        never[:, (first_month + offset) % 12] = np.isnan(index[:, offset::12]).all(axis=1)
+    return np.asarray(never & (never.sum(axis=1, keepdims=True) < min(12, index.shape[1])))
+
+
+def with_rainless_seasons(index: Array, first_month: int) -> Array:
+    """A rainless season counts as 0, unless it lies within a real gap in the record."""
+    step, size = np.arange(index.shape[1]), index.shape[1]
+    rainless = rainless_months(index, first_month)[:, (first_month + step) % 12]
+    before = np.maximum.accumulate(np.where(rainless, -1, step), axis=1)
+    after = np.minimum.accumulate(np.where(rainless, size, step)[:, ::-1], axis=1)[:, ::-1]
+    known = np.pad(np.isfinite(index), [(0, 0), (0, 1)])  # position -1 and `size` are unknown
+    beside = np.take_along_axis(known, before, axis=1) | np.take_along_axis(known, after, axis=1)
+    return np.where(rainless & beside, 0, index)
+
+
+def under_way(index: Array, threshold: float, durations: Array) -> tuple[Array, Array, Array]:
+    """The length and the severity of the last month's dry period; NaN if there is none.
+
+    Also, as (cell, duration), the sum of |index| over its last months, where it has that many.
+    """
+    backward = index[:, ::-1]
+    dry = np.logical_and.accumulate(backward < threshold, axis=1)
+    length = dry.sum(axis=1)
+    reach = min(max(length.max(), durations.max()), index.shape[1])
+    sums = np.where(dry[:, :reach], np.abs(backward[:, :reach]), 0).cumsum(axis=1)
+    recent = np.where(
+        durations <= length[:, None], sums[:, np.minimum(durations, reach) - 1], np.nan
+    )
+    blank = np.where(length > 0, 0, np.nan)
+    return length + blank, sums[:, -1] + blank, recent
+
+
 def dry_periods(index: Array, threshold: float) -> tuple[Array, Array, Array, Array]:
     """Cell, first step, duration and severity of every run below the threshold."""
     cells, size = index.shape

@@ -1,26 +1,20 @@
 """Severity by return period, from yearly critical severities with zeros (Çavuş 2019)."""
 
 import numpy as np
-from scipy import special
 
 from drought_grid.core.arrays import Array, Cells
 from drought_grid.core.status import FIT_FAILED, MIN_SAMPLE, SHORT_RECORD
-from drought_grid.kernels.distributions import SEVERITY_DISTRIBUTIONS, Distribution, Fit
+from drought_grid.kernels.bootstrap import WITH_FREE_SHAPE, limits
+from drought_grid.kernels.distributions import (
+    SEVERITY_DISTRIBUTIONS,
+    Distribution,
+    Fit,
+    return_levels,
+)
 from drought_grid.kernels.goodness_of_fit import anderson_darling, anderson_darling_limit
 
 NAMES = tuple(SEVERITY_DISTRIBUTIONS)
-REPLICATES = 200
-SCORES = np.linspace(-4.5, 4.5, 91)
-# When the data chose the distribution, its shape is uncertain too.
-WITH_FREE_SHAPE = {"lognormal2": "lognormal3", "gamma2": "gamma3", "weibull2": "weibull3"}
-
-
-def _levels(model: Distribution, fit: Fit, zero_share: Array, periods: Array) -> Array:
-    """The quantile F* = (1 − 1/T − z)/(1 − z), and 0 where that is not positive."""
-    z = zero_share[..., None]
-    within = (1 - 1 / periods - z) / (1 - z)
-    level = model.quantile(np.maximum(within, 1e-12), *(value[..., None] for value in fit))
-    return np.where(within > 1e-12, np.maximum(level, 0), 0 * level)
+RAREST = 1000.0  # years
 
 
 def _statistic(model: Distribution, samples: Array, fit: Fit) -> Array:
@@ -31,41 +25,15 @@ def _statistic(model: Distribution, samples: Array, fit: Fit) -> Array:
     return anderson_darling(chances)
 
 
-def _bounds(
-    name: str, refit: str, fit: Fit, zero_share: Array, years: Array, periods: Array,
-    confidence: float, seed: int,
-) -> Array:  # fmt: skip
-    """Parametric bootstrap limits as (2, row, period).
-
-    Every row uses the same random numbers, so its limits do not depend on its neighbours.
-    """
-    model, fitted = SEVERITY_DISTRIBUTIONS[name], SEVERITY_DISTRIBUTIONS[refit]
-    limits = np.empty((2, years.size, periods.size))
-    for size in np.unique(years):
-        # Sorted draws give sorted samples, with the years without drought as padding.
-        draws = np.sort(np.random.default_rng(seed).random((REPLICATES, size)))
-        matching = np.flatnonzero(years == size)
-        for rows in np.array_split(matching, -(-matching.size // 16)):
-            curve = model.quantile(special.ndtr(SCORES), *(value[rows, None] for value in fit))
-            z = zero_share[rows, None, None]
-            score = np.clip(special.ndtri(draws / (1 - z)), SCORES[0], SCORES[-1] - 1e-9)
-            place = np.nan_to_num((score - SCORES[0]) / (SCORES[1] - SCORES[0]))
-            left, row = place.astype(np.intp), np.arange(rows.size)[:, None, None]
-            values = curve[row, left] + (place - left) * np.diff(curve)[row, left]
-            values = np.where(np.isnan(score), np.nan, np.maximum(values, curve[row, 45] / 100))
-            levels = _levels(fitted, fitted.fit(values), np.isnan(values).mean(axis=-1), periods)
-            levels = np.sort(np.where(np.isfinite(levels), levels, np.nan), axis=1)
-            last = np.maximum(np.isfinite(levels).sum(axis=1, keepdims=True) - 1, 0)
-            for side, share in enumerate([(1 - confidence) / 2, (1 + confidence) / 2]):
-                rank = np.rint(share * last).astype(np.intp)
-                limits[side, rows] = np.take_along_axis(levels, rank, axis=1)[:, 0]
-    return limits
-
-
 def fit_severities(
-    yearly: Array, periods: Array, distribution: str, confidence: float | None, seed: int
-) -> Cells:
-    """Fit each row of yearly severities: NaN is a missing year, and 0 one without drought."""
+    yearly: Array, periods: Array, distribution: str, confidence: float | None, seed: int,
+    observed: Array | None = None,
+) -> Cells:  # fmt: skip
+    """Fit each row of yearly severities: NaN is a missing year, and 0 one without drought.
+
+    `rarity` is the return period of each row's `observed` severity.
+    """
+    observed = np.full(len(yearly), np.nan) if observed is None else observed
     years, dry_years = np.isfinite(yearly).sum(axis=1), (yearly > 0).sum(axis=1)
     zero_share = 1 - dry_years / years
     samples = np.sort(np.where(yearly > 0, yearly, np.nan))
@@ -83,19 +51,20 @@ def fit_severities(
     )
     choice = np.where(np.isnan(statistics), np.inf, statistics).argmin(axis=0)
     severity, lower, upper = np.full((3, len(yearly), periods.size), np.nan)
-    code, statistic = np.full((2, len(yearly)), np.nan)
+    code, statistic, below = np.full((3, len(yearly)), np.nan)
     for position, name in enumerate(names):
         chosen = (choice == position) & np.isfinite(fits[position]).all(axis=0)
         if distribution == "best":
             chosen &= np.isfinite(statistics[position])
         rows = usable[chosen]
         fit = (fits[position][0][chosen], fits[position][1][chosen], fits[position][2][chosen])
-        severity[rows] = _levels(SEVERITY_DISTRIBUTIONS[name], fit, zero_share[rows], periods)
+        severity[rows] = return_levels(SEVERITY_DISTRIBUTIONS[name], fit, zero_share[rows], periods)
         code[rows], statistic[rows] = NAMES.index(name) + 1, statistics[position, chosen]
+        below[rows] = SEVERITY_DISTRIBUTIONS[name].cdf(observed[rows], *fit)
         if confidence:
             refit = WITH_FREE_SHAPE.get(name, name) if distribution == "best" else name
-            lower[rows], upper[rows] = _bounds(
-                name, refit, fit, zero_share[rows], years[rows], periods, confidence, seed
+            lower[rows], upper[rows] = limits(
+                name, refit, fit, years[rows], dry_years[rows], periods, confidence, seed
             )
     short = dry_years < MIN_SAMPLE
     return {
@@ -108,6 +77,7 @@ def fit_severities(
             np.isnan(code), np.nan, statistic <= anderson_darling_limit(dry_years)
         ),
         "zero_share": zero_share,
+        "rarity": np.minimum(1 / ((1 - zero_share) * (1 - below)), RAREST),
         "status": SHORT_RECORD * short | FIT_FAILED * (~short & np.isnan(code)),
     }
 

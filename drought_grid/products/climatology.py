@@ -11,9 +11,7 @@ from drought_grid.core.options import Options
 from drought_grid.core.timeline import Timeline
 from drought_grid.engine.analysis import Analysis
 from drought_grid.engine.baseline import Calibration
-from drought_grid.engine.calls import (
-    Data,
-)
+from drought_grid.engine.calls import Data
 from drought_grid.engine.fields import Field, axes, dates
 from drought_grid.engine.product import Needs, Product, Question, Result
 from drought_grid.products.outlook import OutlookOptions
@@ -161,11 +159,41 @@ def tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
 def climatology(
     palmer: xr.Dataset, precipitation: Data, *, top: int = 10, calibration: Calibration = None
 ) -> xr.Dataset:
-    """The drought climatology of Antofie et al. (2014), from the result of `scpdsi`.
+    """How often and how widely a region has been in drought.
 
-    Maps `class_frequency` and `drought_months_per_year`. Gives the share of the region in each
-    class as `drought_area`, and the `top` months of widest drought, with the outlook's mean need
-    and odds, as `widest_*`. The other arguments are those of `recovery`.
+    Parameters
+    ----------
+    palmer : Dataset
+        The whole result of `scpdsi`.
+    precipitation : DataArray or Dataset
+        What that result was made from.
+    top : int
+        How many of the months of widest drought to list.
+    calibration : path or Dataset, optional
+        The saved calibration of `palmer`, if it is no longer where it was.
+
+    Returns
+    -------
+    Dataset
+        The maps `class_frequency` and `drought_months_per_year`; the share of the region in each
+        class as `drought_area`; the widest droughts as `widest_*`; and `status`.
+
+    Notes
+    -----
+    The widest droughts have the most area at or below −2. Their need and odds are the outlook's,
+    as means over that area. A need of over twenty times the normal rain is left out of the mean
+    need, and `widest_out_of_reach` is the share of the area that has one.
+
+    References
+    ----------
+    Antofie, Naumann, Spinoni and Vogt (2014).
+
+    Examples
+    --------
+    >>> palmer = dg.scpdsi(climate.precipitation, temperature=climate.temperature, awc=150)
+    >>> result = dg.climatology(palmer, climate.precipitation, top=3)
+    >>> result.widest_area.shape
+    (3,)
     """
     options = ClimatologyOptions.checked(top=top)
     return rain_needed.call_after("climatology", options, palmer, precipitation, calibration)

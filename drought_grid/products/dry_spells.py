@@ -13,7 +13,7 @@ from pydantic import Field as Option
 from drought_grid.core import notices
 from drought_grid.core.arrays import Array, Cells
 from drought_grid.core.options import Options, as_list, one_of
-from drought_grid.core.status import MIN_SAMPLE, SHORT_RECORD
+from drought_grid.core.status import FIT_FAILED, MIN_SAMPLE, SHORT_RECORD, TOO_DRY
 from drought_grid.core.timeline import Timeline, month_length
 from drought_grid.engine.analysis import Analysis, rain_status
 from drought_grid.engine.calibration import require_years
@@ -165,8 +165,25 @@ def _dry_spells(
         results[f"{name}_p_value"] = np.where(fit["status"] & SHORT_RECORD, np.nan, tests).T
         for key in ("count_model", "threshold", "peak_count", "yearly_maximum"):
             results[f"{name}_{key}"] = fit[key]
-    design = kernel.design_drought(*(results[name] for name in QUANTITIES))
-    return results | {"design_duration": design[0], "design_temperature": design[1]}
+    shortest = np.fmin.reduce(duration, axis=1)
+    return results | _within_the_season(results, np.diff(seasons), np.where(few, np.nan, shortest))
+
+
+def _within_the_season(levels: Cells, lengths: Array, shortest_spell: Array) -> Cells:
+    """The design drought; and durations held at the season's length, which a fit does not know."""
+    design_duration, design_temperature = kernel.design_drought(*(levels[n] for n in QUANTITIES))
+    frozen = (levels["temperature"] <= 0) | (levels["magnitude"] <= 0)
+    durations = np.stack([levels["duration"], design_duration])
+    # Where every spell fills its season there is no spread to fit, and no doubt either.
+    durations[:, shortest_spell >= lengths.min()] = np.inf
+    too_dry = (durations > lengths.max()).any(axis=(0, 2))
+    duration, design_duration = np.minimum(durations, lengths.max())
+    return {
+        "duration": duration,
+        "design_duration": design_duration,
+        "design_temperature": design_temperature,
+        "status": levels["status"] | TOO_DRY * too_dry | FIT_FAILED * frozen.any(axis=1),
+    }
 
 
 def compute(analysis: Analysis) -> Result:
@@ -220,11 +237,51 @@ def dry_spells(
     distribution: str = "weibull",
     return_periods: Sequence[float] | float = RETURN_PERIODS,
 ) -> xr.Dataset:
-    """Return levels of dry spells in daily data, and the design drought (Gabrić and Plavšić 2019).
+    """Return levels of the growing season's dry spells, and the design drought.
 
-    A spell is at least `min_days` under `dry_below` mm within the `season`. Its duration D, mean
-    temperature T and magnitude Z = D·T are each modelled as peaks over a threshold. The design
-    drought lasts √(D·Z/T) days at √(T·Z/D) °C.
+    Parameters
+    ----------
+    precipitation, temperature : DataArray or Dataset
+        Daily totals and daily means, each with a `units` attribute.
+    dry_below : float
+        A day with less, in mm, is dry.
+    min_days : int
+        The shortest spell that counts.
+    season : pair of str
+        The first and last day, as month-day. It may span New Year.
+    thresholds : mapping, optional
+        The `magnitude`, `duration` and `temperature` that a peak must reach. By default, the
+        cell's 15% quantile, `min_days`, and just under its coolest spell.
+    distribution : {"weibull", "exponential", "generalized_pareto"}
+        Of the excesses over the thresholds.
+    return_periods : float or sequence of float
+        In years, above 1 and up to 10,000.
+
+    Returns
+    -------
+    Dataset
+        `magnitude`, `duration`, `temperature`, `design_duration` and `design_temperature` by
+        return period; `event_count`; the p-values of the tests; and `status`.
+
+    Notes
+    -----
+    A spell's duration D, mean temperature T and magnitude Z = D·T are each modelled as peaks over
+    a threshold. The design drought lasts √(D·Z/T) days at √(T·Z/D) °C. A duration is held at the
+    length of the season, and its cell flagged `too_dry`.
+
+    References
+    ----------
+    Gabrić and Plavšić (2019).
+
+    Examples
+    --------
+    >>> days = {"time": xr.date_range("1961-01-01", "1990-12-31")}
+    >>> rng = np.random.default_rng(0)
+    >>> rain = xr.DataArray(rng.gamma(0.2, 8, 10957), days, attrs={"units": "mm"})
+    >>> warmth = xr.DataArray(rng.normal(18, 4, 10957), days, attrs={"units": "degC"})
+    >>> result = dg.dry_spells(rain, warmth, return_periods=[10, 50])
+    >>> bool(25 < result.duration[0] < result.duration[1] <= 183)
+    True
     """
     options = DrySpellOptions.checked(
         dry_below=dry_below,

@@ -21,9 +21,10 @@ from drought_grid.engine.indices import (
     analysis_of_indices,
     needs_of_indices,
     over_indices,
+    unbroken,
 )
 from drought_grid.engine.product import Product, Question, Result
-from drought_grid.kernels.runs import at_largest, by_cell, dry_periods
+from drought_grid.kernels.runs import at_largest, by_cell, dry_periods, with_rainless_seasons
 
 MEASURES = {"duration": "month", "severity": "1", "intensity": "1"}
 FIELDS = {"event_count": Field("", "1", "number of dry periods")} | {
@@ -65,7 +66,7 @@ def compute(analysis: Analysis) -> Result:
     def analyse(index: Index) -> Result:
         field, stamps = dates(index.timeline, "first month of the most severe dry period")
         fields, threshold = FIELDS | {"worst_start": field}, index.threshold(options.threshold)
-        series = {"index": index.values}
+        series = {"index": unbroken(analysis, index)}
         return Result(
             analysis.map(_events, series, {}, fields, {}, threshold=threshold, stamps=stamps), {}
         )
@@ -76,7 +77,8 @@ def compute(analysis: Analysis) -> Result:
 def event_list(analysis: Analysis, points: Mapping[Hashable, Array]) -> pd.DataFrame:
     options, lists = analysis.options_of(EventsOptions), []
     for index in all_indices(analysis, options.index):
-        values, labels = analysis.rows(index.values, points), np.array(index.timeline.labels())
+        values = with_rainless_seasons(analysis.rows(index.values, points), index.timeline.first)
+        labels = np.array(index.timeline.labels())
         cell, start, duration, severity = dry_periods(values, index.threshold(options.threshold))
         beside = np.isnan(np.pad(values, [(0, 0), (1, 1)], constant_values=np.nan))
         columns = {
@@ -101,10 +103,42 @@ def events(
     threshold: float | None = None,
     kind: str | None = None,
 ) -> xr.Dataset:
-    """Maps of the runs of months below `threshold`: severity is Σ|index|, intensity its mean.
+    """Maps of the dry periods of a monthly index, by run theory.
 
-    `data` is a monthly index, a list of them, or a Dataset from which `index` picks by name.
-    `kind` is "palmer" or "standardized", for an index that does not say.
+    Parameters
+    ----------
+    data : DataArray, list of DataArray, or Dataset
+        A monthly index, or several, which gives the result a leading `index` dimension.
+    index : str or list of str, optional
+        The names to pick from a Dataset.
+    threshold : float, optional
+        A month below it is dry. By default 0 for SPI and SPEI, and -1 for Palmer indices.
+    kind : {"palmer", "standardized"}, optional
+        For an index whose name and attributes do not say.
+
+    Returns
+    -------
+    Dataset
+        `event_count`; `mean_` and `max_` of `duration`, `severity` and `intensity`; `worst_start`;
+        and `status`. A cell without a dry period has only its count.
+
+    Notes
+    -----
+    A dry period is a run of months below the threshold, and a missing month ends it. Its severity
+    is Σ|index|, and its intensity is severity / duration. A calendar month that never has an index
+    is a rainless season, and counts as 0.
+
+    References
+    ----------
+    Yevjevich (1967); Çavuş (2019).
+
+    Examples
+    --------
+    >>> months = {"time": xr.date_range("2001-01", periods=6, freq="MS")}
+    >>> spi = xr.DataArray([0.3, -1.0, -2.0, 0.1, -0.5, 0.8], months, name="spi_3")
+    >>> result = dg.events(spi)
+    >>> result.event_count.item(), result.max_severity.item()
+    (2.0, 3.0)
     """
     options = EventsOptions.checked(threshold=threshold)
     return result_of("events", analysis_of_indices("events", options, data, index, kind))

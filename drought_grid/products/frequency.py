@@ -1,8 +1,7 @@
 """Severity-duration-frequency curves, and what they mean in millimetres."""
 
-import re
-from collections.abc import Collection, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Iterator, Sequence
+from itertools import groupby
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -14,15 +13,11 @@ from drought_grid.core import notices
 from drought_grid.core.arrays import Array, Cells
 from drought_grid.core.errors import InputError
 from drought_grid.core.options import one_of
-from drought_grid.core.timeline import Timeline
+from drought_grid.core.status import MIN_SAMPLE, NO_DATA, SHORT_RECORD
 from drought_grid.engine.analysis import Analysis
-from drought_grid.engine.baseline import Calibration, baseline_behind, baseline_of
-from drought_grid.engine.calibration import Calibrator, require_years
-from drought_grid.engine.calls import (
-    Data,
-    result_of,
-    weather_behind,
-)
+from drought_grid.engine.baseline import Calibration
+from drought_grid.engine.calibration import require_years
+from drought_grid.engine.calls import Data, result_of
 from drought_grid.engine.fields import (
     MONTHS,
     Field,
@@ -35,22 +30,21 @@ from drought_grid.engine.fields import (
 from drought_grid.engine.indices import (
     Index,
     Indices,
-    all_indices,
     analysis_of_indices,
     needs_of_indices,
     over_indices,
+    unbroken,
 )
 from drought_grid.engine.metadata import described
 from drought_grid.engine.option_types import OrNone, ReturnPeriods, Scales
 from drought_grid.engine.product import Needs, Product, Question, Result
 from drought_grid.engine.ufunc import Variables
 from drought_grid.inputs.prepare.weather import Weather, frame_of
-from drought_grid.kernels import deficit as deficits
 from drought_grid.kernels import severity as kernel
-from drought_grid.kernels.runs import critical_severity
-from drought_grid.kernels.totals import rolling_totals
+from drought_grid.kernels.deficit import CLASS_BOUNDS
+from drought_grid.kernels.runs import at_largest, critical_severity, under_way
 from drought_grid.products.events import REFERENCES, RunOptions
-from drought_grid.products.spi import gamma_fit
+from drought_grid.products.shared.deficit import deficit_of, spi_scale, with_precipitation
 
 Distribution = Literal[
     "best", "gev", "lognormal2", "lognormal3", "gamma2", "gamma3",
@@ -59,15 +53,12 @@ Distribution = Literal[
 Deficit = Literal["cumulative", "logistic"]
 DURATIONS = tuple(range(1, 13))
 RETURN_PERIODS = (2.0, 5.0, 10.0, 25.0, 50.0, 100.0)
-DEFICIT_FIELDS = {
-    "precipitation_deficit": Field(
-        "duration month return_period",
-        "mm",
-        "precipitation deficit of a drought that ends in the month",
-    ),
-    "class_precipitation": Field(
-        "spi_level month", "mm", "precipitation total at the bound of an SPI class"
-    ),
+CURVE_FIELDS = {
+    "intensity": Field("duration return_period", "1", "drought intensity, as the mean of |index|"),
+    "critical_severity": detail("duration year", "1", "largest severity of the year"),
+    "current_duration": Field("", "month", "length of the drought under way"),
+    "current_severity": Field("", "1", "severity of the drought under way"),
+    "current_return_period": Field("", "year", "return period of the drought under way"),
 }
 
 
@@ -106,10 +97,10 @@ def _fit_fields(dims: str, confidence: float | None) -> Fields:
     }
 
 
-def _fit(yearly: Array, options: FrequencyOptions) -> Cells:
+def _fit(yearly: Array, options: FrequencyOptions, observed: Array | None = None) -> Cells:
     periods = np.array(options.return_periods, np.float64)
     return kernel.fit_severities(
-        yearly, periods, options.distribution, options.confidence, options.seed
+        yearly, periods, options.distribution, options.confidence, options.seed, observed
     )
 
 
@@ -118,58 +109,46 @@ def _curves(
 ) -> Cells:
     durations = np.array(options.durations)
     critical = critical_severity(index, threshold, durations, january, years)
-    fit = _fit(critical.reshape(-1, years), options)
+    length, so_far, recent = under_way(index, threshold, durations)
+    fit = _fit(critical.reshape(-1, years), options, recent.ravel())
     results = {name: v.reshape(len(index), durations.size, *v.shape[1:]) for name, v in fit.items()}
     for name in ("severity", "severity_lower", "severity_upper") if options.monotone else ():
         results[name] = kernel.rising_with_duration(results[name])
+    longest_fitted = np.where(np.isnan(results["rarity"]), np.nan, durations)
+    # That long droughts are too rare for a fit is usual, and no flag of the cell.
+    flags = results["status"]
+    short = np.bitwise_and.reduce(flags & SHORT_RECORD, axis=1)
     return results | {
         "intensity": results["severity"] / durations[:, None],
         "critical_severity": critical,
-        "status": np.bitwise_or.reduce(results["status"], axis=1),
+        "current_duration": length,
+        "current_severity": so_far,
+        "current_return_period": at_largest(longest_fitted, results["rarity"]),
+        "status": short | np.bitwise_or.reduce(flags & ~SHORT_RECORD, axis=1),
     }
 
 
-def _cumulative(severity: Array, gamma: Array, durations: Array, scale: int) -> Cells:
-    results = deficits.cumulative_deficit(severity, durations, scale, gamma)
-    return dict(zip(DEFICIT_FIELDS, results, strict=True))
+def _cell_counts(results: Variables) -> Variables:
+    with_data, cells = results["status"] & NO_DATA == 0, results["status"].dims
+    unfitted = results["distribution"].isnull() & with_data
+    return {"unfitted": unfitted.sum(cells), "cells": with_data.sum(cells)}
 
 
-def _logistic(
-    index: Array, rain: Array, severity: Array, own: slice, first_month: int, scale: int
-) -> Cells:
-    totals = rolling_totals(rain, scale)[:, own]
-    results = deficits.logistic_deficit(severity, index, totals, first_month, scale)
-    return dict(zip(DEFICIT_FIELDS, results, strict=True))
-
-
-def _spi_scale(index: Index) -> int | None:
-    named = re.fullmatch(r"spi[-_]?(\d+)", index.name.lower())
-    scale = index.values.attrs.get("spi_scale", named and named[1])
-    return None if scale is None else int(scale)
-
-
-def _deficit(
-    analysis: Analysis, index: Index, scale: int, severity: xr.Variable, coords: Variables
-) -> Variables:
-    options = analysis.options_of(FrequencyOptions)
-    if options.deficit == "cumulative":
-        gamma, fit = gamma_fit(analysis, scale)
-        others, durations = {"severity": severity, "gamma": gamma}, np.array(options.durations)
-        results = analysis.map(
-            _cumulative, {}, others, DEFICIT_FIELDS, coords, durations=durations, scale=scale
-        )
-        return results | {"status": fit[f"total_{scale}_status"]}
-    rain, first = analysis.weather.cube("precipitation"), index.timeline.first
-    return analysis.map(
-        _logistic,
-        {"index": index.values, "rain": rain.variable},
-        {"severity": severity},
-        DEFICIT_FIELDS,
-        coords,
-        own=Timeline.of(rain).between_months(first, index.timeline.last),
-        first_month=first % 12,
-        scale=scale,
-    )
+def _unfitted_durations(sums: xr.Dataset) -> Iterator[str]:
+    for name in sums["index"].values if "index" in sums.dims else [None]:
+        own = sums if name is None else sums.sel(index=name)
+        counts = zip(own["duration"].values, own["unfitted"].values, strict=True)
+        parts = []
+        for count, alike in groupby(counts, key=lambda pair: int(pair[1])):
+            first, *others = (int(duration) for duration, _ in alike)
+            months = f"{first} to {others[-1]}" if others else first
+            parts += [f"{months} in {count:,}"] if count else []
+        if parts:
+            yield (
+                f"{'' if name is None else f'for {name}, '}some durations have no fit, and are NaN."
+                f" In months, and of {int(own['cells']):,} cells: {'; '.join(parts)}. A fit needs"
+                f" {MIN_SAMPLE} years with so long a drought; list shorter `durations`."
+            )
 
 
 def warn_of_extrapolation(return_periods: Sequence[float], years: int, product: str) -> None:
@@ -192,38 +171,30 @@ def compute(analysis: Analysis) -> Result:
             duration=options.durations,
             return_period=options.return_periods,
             year=range(first, first + years),
-            spi_level=deficits.CLASS_BOUNDS,
+            spi_level=CLASS_BOUNDS,
         )
-        fields = _fit_fields("duration", options.confidence) | {
-            "intensity": Field(
-                "duration return_period", "1", "drought intensity, as the mean of |index|"
-            ),
-            "critical_severity": detail("duration year", "1", "largest severity of the year"),
-        }
         results = analysis.map(
             _curves,
-            {"index": index.values},
+            {"index": unbroken(analysis, index)},
             {},
-            fields,
+            _fit_fields("duration", options.confidence) | CURVE_FIELDS,
             coords,
             threshold=float(index.threshold(options.threshold)),
             january=january,
             years=years,
             options=options,
         )
-        scale = _spi_scale(index)
-        if options.deficit and scale and analysis.weather.has("precipitation"):
-            extra = _deficit(analysis, index, scale, results["severity"], coords | MONTHS)
-            results |= extra | {"status": joined_status(results["status"], extra["status"])}
-        elif (
-            options.deficit
-            and "deficit" in options.model_fields_set
-            and analysis.weather.has("precipitation")
-        ):
-            notices.warn(
-                f"frequency: '{index.name}' is not an SPI of known scale, so it has no deficit."
-            )
-        return Result(results, coords | MONTHS)
+        sums, scale, coords = _cell_counts(results), spi_scale(index), coords | MONTHS
+        if options.deficit and analysis.weather.has("precipitation"):
+            if scale:
+                severity = results["severity"]
+                extra = deficit_of(analysis, index, scale, options.deficit, severity, coords)
+                results |= extra | {"status": joined_status(results["status"], extra["status"])}
+            elif "deficit" in options.model_fields_set:
+                notices.warn(
+                    f"frequency: '{index.name}' is not an SPI of known scale, so it has no deficit."
+                )
+        return Result(results, coords, sums=sums)
 
     return over_indices(analysis, options.index, analyse)
 
@@ -233,23 +204,6 @@ def _needs(options: FrequencyOptions, given: Collection[str]) -> Needs:
     if needs.inputs and options.deficit and "precipitation" in given:  # `input` may be an SPI
         return needs._replace(inputs=(*needs.inputs, "precipitation", "calibration"))
     return needs
-
-
-def _with_precipitation(
-    analysis: Analysis, precipitation: Data, calibration: Calibration
-) -> Analysis:
-    widest = max(analysis.indices.values(), key=np.ndim)
-    weather = weather_behind(widest, {"precipitation": precipitation}, "the index")
-    indices = all_indices(analysis, analysis.options_of(FrequencyOptions).index)
-    if calibration is not None:
-        baselines = [baseline_of(calibration, weather.frame, cut=True)]
-    else:
-        baselines = [baseline_behind(i.values, weather.frame) for i in indices if _spi_scale(i)]
-    if len({(baseline.years, baseline.source) for baseline in baselines}) > 1:
-        raise InputError(
-            "The SPIs have different calibrations. Pass one at a time for the deficit."
-        )
-    return replace(analysis, weather=weather, calibration=Calibrator(*baselines[:1]))
 
 
 def frequency(
@@ -269,12 +223,62 @@ def frequency(
     kind: str | None = None,
     calibration: Calibration = None,
 ) -> xr.Dataset:
-    """The `severity` and `intensity` of the T-year drought of each duration (Çavuş 2019).
+    """The T-year drought of each duration, and how rare the drought under way is.
 
-    The yearly largest Σ|index| of D dry months is fitted and read at F* = (1 − 1/T − z)/(1 − z),
-    where z is the share of years without one. With `precipitation`, an SPI also gets its
-    `precipitation_deficit` in mm; `calibration` is for an SPI that does not name its own.
-    `data`, `index` and `kind` are as for `events`.
+    Parameters
+    ----------
+    data : DataArray, list of DataArray, or Dataset
+        A monthly index, or several, which gives the result a leading `index` dimension.
+    index : str or list of str, optional
+        The names to pick from a Dataset.
+    threshold : float, optional
+        A month below it is dry. By default 0 for SPI and SPEI, and -1 for Palmer indices.
+    durations : int or sequence of int
+        In months, up to 120.
+    return_periods : float or sequence of float
+        In years, above 1 and up to 10,000.
+    distribution : str
+        "gev", "lognormal2", "lognormal3", "gamma2", "gamma3", "log_pearson3", "weibull2" or
+        "weibull3"; or "best", for the one with the smallest Anderson-Darling statistic.
+    monotone : bool
+        Keep a positive severity from falling as the duration grows.
+    deficit : {"cumulative", "logistic"} or None
+        How the severity of an SPI is put in millimetres.
+    confidence : float, optional
+        The level of bootstrap intervals, as in 0.9: adds `severity_lower` and `severity_upper`.
+    seed : int
+        The seed of the bootstrap.
+    precipitation : DataArray or Dataset, optional
+        What the SPI was made from, which adds `precipitation_deficit`. Other rain is an error.
+    kind : {"palmer", "standardized"}, optional
+        For an index whose name and attributes do not say.
+    calibration : pair of years, path or Dataset, optional
+        That of an SPI which does not name its own.
+
+    Returns
+    -------
+    Dataset
+        `severity` and `intensity` by duration and return period, with each fit's `distribution`;
+        `current_duration`, `current_severity` and `current_return_period`, which are NaN unless the
+        last month is dry; and `status`.
+
+    Notes
+    -----
+    Each year's largest Σ|index| over D dry months is fitted, and read at the probability
+    (1 − 1/T − z)/(1 − z), where z is the share of years without one. A duration that under 10
+    years reach is NaN, with a warning. The drought under way is rated by its last D months, for
+    the longest D that has a fit.
+
+    References
+    ----------
+    Çavuş (2019); Hosking and Wallis (1997).
+
+    Examples
+    --------
+    >>> spi = dg.spi(climate.precipitation, scales=3)
+    >>> result = dg.frequency(spi, durations=[1, 3], return_periods=[10, 50])
+    >>> result.severity.dims
+    ('duration', 'return_period', 'lat', 'lon')
     """
     options = FrequencyOptions.checked(
         threshold=threshold,
@@ -288,7 +292,9 @@ def frequency(
     )
     analysis = analysis_of_indices("frequency", options, data, index, kind)
     if precipitation is not None:
-        analysis = _with_precipitation(analysis, precipitation, calibration)
+        analysis = with_precipitation(
+            analysis, index if data is None else data, precipitation, calibration
+        )
     return result_of("frequency", analysis)
 
 
@@ -300,10 +306,45 @@ def fit_severities(
     confidence: float | None = None,
     seed: int = 0,
 ) -> xr.Dataset:
-    """The `severity` by return period, from a ready-made series of yearly critical severities.
+    """Severity by return period, from a ready-made series of yearly critical severities.
 
-    Give 0 for a year without drought, and NaN for one that is missing. A DataArray with several
-    dimensions is fitted along `year`, or `time`.
+    Parameters
+    ----------
+    yearly : array_like or DataArray
+        0 for a year without drought, and NaN for one that is missing. A DataArray with several
+        dimensions is fitted along `year`, or `time`.
+    return_periods : float or sequence of float
+        In years, above 1 and up to 10,000.
+    distribution : str
+        "gev", "lognormal2", "lognormal3", "gamma2", "gamma3", "log_pearson3", "weibull2" or
+        "weibull3"; or "best", for the one with the smallest Anderson-Darling statistic.
+    confidence : float, optional
+        The level of bootstrap intervals, as in 0.9: adds `severity_lower` and `severity_upper`.
+    seed : int
+        The seed of the bootstrap.
+
+    Returns
+    -------
+    Dataset
+        `severity` by return period, `distribution`, `anderson_darling`, `fit_accepted`,
+        `zero_share` and `status`.
+
+    Notes
+    -----
+    This is the fit that `frequency` makes for each duration. It needs 10 years with a drought.
+
+    References
+    ----------
+    Çavuş (2019); Hosking and Wallis (1997).
+
+    Examples
+    --------
+    Over half of these years have no drought, so the 2-year drought is none:
+
+    >>> yearly = [0] * 15 + [1.1, 1.3, 1.4, 1.7, 1.9, 2.2, 2.4, 2.9, 3.5, 4.6]
+    >>> result = dg.fit_severities(yearly, return_periods=[2, 25], distribution="gev")
+    >>> [round(value, 1) for value in result.severity.values.tolist()]
+    [0.0, 3.8]
     """
     options = FrequencyOptions.checked(
         return_periods=return_periods, distribution=distribution, confidence=confidence, seed=seed
@@ -332,4 +373,5 @@ PRODUCT = Product(
     options=FrequencyOptions,
     needs=_needs,
     compute=compute,
+    warnings=_unfitted_durations,
 )

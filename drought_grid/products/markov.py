@@ -14,9 +14,7 @@ from drought_grid.core.status import FIT_FAILED, MIN_SAMPLE, SHORT_RECORD
 from drought_grid.core.timeline import month_label
 from drought_grid.engine.analysis import Analysis
 from drought_grid.engine.calibration import require_years
-from drought_grid.engine.calls import (
-    result_of,
-)
+from drought_grid.engine.calls import result_of
 from drought_grid.engine.fields import MONTHS, Field, axes, categories, detail
 from drought_grid.engine.indices import (
     Index,
@@ -25,6 +23,7 @@ from drought_grid.engine.indices import (
     analysis_of_indices,
     needs_of_indices,
     over_indices,
+    unbroken,
 )
 from drought_grid.engine.option_types import Horizons
 from drought_grid.engine.product import Product, Question, Result
@@ -175,7 +174,7 @@ def compute(analysis: Analysis) -> Result:
         require_years(index.timeline.size / 12, "markov")
         results = analysis.map(
             _markov,
-            {"index": index.values},
+            {"index": unbroken(analysis, index)},
             {},
             FIELDS,
             coords | MONTHS,
@@ -199,11 +198,43 @@ def markov(
     leads: Sequence[int] | int = LEADS,
     kind: str | None = None,
 ) -> xr.Dataset:
-    """Persistence and forecasts of seven classes, 1 (wettest) to 7, after Lohani et al. (1998).
+    """Persistence and forecasts of seven drought classes, from 1 (wettest) to 7.
 
-    Each month's transition row is (counts + w × the all-months row)/(total + w), with `smoothing`
-    w. Use an index that later months do not revise, such as `scpmdi`. `data`, `index` and `kind`
-    are as for `events`.
+    Parameters
+    ----------
+    data : DataArray, list of DataArray, or Dataset
+        A monthly index, or several, which gives the result a leading `index` dimension.
+    index : str or list of str, optional
+        The names to pick from a Dataset.
+    smoothing : float
+        The weight w of the all-months matrix in each month's. 0 is the paper's method.
+    leads : int or sequence of int
+        Months ahead of the record's last, up to 24.
+    kind : {"palmer", "standardized"}, optional
+        For an index whose name and attributes do not say.
+
+    Returns
+    -------
+    Dataset
+        `forecast_probability`, `forecast_class` and `skill` by lead; `transition`,
+        `steady_probability`, `residence_time`, `first_passage_time` and `recurrence_time` by
+        calendar month, with the record's own values as `empirical_*`; and `status`.
+
+    Notes
+    -----
+    Each month's transition row is (counts + w × the all-months row)/(row total + w). Use an index
+    that later months do not revise, such as `scpmdi`. A rainless season counts as normal, and a
+    class that never occurs has NaN times.
+
+    References
+    ----------
+    Lohani, Loganathan and Mostaghimi (1998).
+
+    Examples
+    --------
+    >>> result = dg.markov(dg.spi(climate.precipitation, scales=6).spi_6, leads=[1, 3])
+    >>> bool(np.allclose(result.forecast_probability.sum("drought_class"), 1))
+    True
     """
     options = MarkovOptions.checked(smoothing=smoothing, leads=leads)
     return result_of("markov", analysis_of_indices("markov", options, data, index, kind))

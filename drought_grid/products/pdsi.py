@@ -27,9 +27,42 @@ def pdsi(
     latitude: Latitude = None,
     calibration: Calibration = None,
 ) -> xr.Dataset:
-    """Palmer's (1965) indices `pdsi`, `phdi`, `pmdi` and `z_index`: X = 0.897·X + Z/3.
+    """The classic Palmer drought indices.
 
-    The arguments are those of `scpdsi`.
+    Parameters
+    ----------
+    precipitation : DataArray or Dataset
+        Monthly or daily, with a `units` attribute.
+    pet : DataArray or Dataset, optional
+        Potential evapotranspiration, such as the result of `pet` by any method.
+    temperature, temperature_min, temperature_max : DataArray or Dataset, optional
+        Without `pet`: the mean, or both extremes, for Thornthwaite's PET.
+    awc : float, str or DataArray, optional
+        The soil's water capacity: mm, a text such as "6 in", or a map. By default 150 mm.
+    latitude : float, mapping or DataArray, optional
+        For data that have no such coordinate.
+    calibration : pair of years, path or Dataset, optional
+        The years to fit on, a calibration.nc, or an earlier result. By default, the whole record.
+
+    Returns
+    -------
+    Dataset
+        `pdsi`, `phdi`, `pmdi` and `z_index`, with `status` and the fitted parameters.
+
+    Notes
+    -----
+    A spell follows X = 0.897·X + Z/3, where Z is the month's moisture anomaly. The constants come
+    from the central United States; `scpdsi` fits them to each cell.
+
+    References
+    ----------
+    Palmer (1965).
+
+    Examples
+    --------
+    >>> result = dg.pdsi(climate.precipitation, temperature=climate.temperature, awc="6 in")
+    >>> result.pdsi.dims
+    ('time', 'lat', 'lon')
     """
     inputs = {
         "precipitation": precipitation,

@@ -23,11 +23,45 @@ def scpdsi(
     calibration: Calibration = None,
     repair: bool = True,
 ) -> xr.Dataset:
-    """The self-calibrating Palmer indices `scpdsi`, `scphdi`, `scpmdi` and `sc_z_index`.
+    """The self-calibrating Palmer drought indices.
 
-    X = p·X + q·Z, with p, q and the scale of Z fitted per cell (Wells et al. 2004). Give `pet`, or
-    `temperature` for Thornthwaite's. `awc` is the soil's water capacity: mm, a text such as
-    "6 in", or a map. `calibration` is a pair of years, a calibration.nc or an earlier result.
+    Parameters
+    ----------
+    precipitation : DataArray or Dataset
+        Monthly or daily, with a `units` attribute.
+    pet : DataArray or Dataset, optional
+        Potential evapotranspiration, such as the result of `pet` by any method.
+    temperature, temperature_min, temperature_max : DataArray or Dataset, optional
+        Without `pet`: the mean, or both extremes, for Thornthwaite's PET.
+    awc : float, str or DataArray, optional
+        The soil's water capacity: mm, a text such as "6 in", or a map. By default 150 mm.
+    latitude : float, mapping or DataArray, optional
+        For data that have no such coordinate.
+    calibration : pair of years, path or Dataset, optional
+        The years to fit on, a calibration.nc, or an earlier result. By default, the whole record.
+    repair : bool
+        Redo in damped steps a cell whose calibration overshoots, and flag it.
+
+    Returns
+    -------
+    Dataset
+        `scpdsi`, `scphdi`, `scpmdi` and `sc_z_index`, with `status` and the fitted parameters.
+
+    Notes
+    -----
+    A spell follows X = p·X + q·Z, where Z is the month's moisture anomaly. p, q and the scale of Z
+    are fitted per cell, so that 2% of months lie below −4 and 2% above 4. Later months revise the
+    PDSI, so monitor with the PMDI.
+
+    References
+    ----------
+    Palmer (1965); Wells, Goddard and Hayes (2004).
+
+    Examples
+    --------
+    >>> result = dg.scpdsi(climate.precipitation, temperature=climate.temperature, awc=150)
+    >>> round(float(result.scpdsi.quantile(0.02)))
+    -4
     """
     inputs = {
         "precipitation": precipitation,

@@ -23,6 +23,7 @@ from drought_grid.kernels import shortage as kernel
 
 DAILY_WEATHER = Needs(("precipitation", "temperature"), step="daily")
 RETURN_PERIODS = (1.0, 2.0, 5.0, 10.0, 20.0)
+LONGEST_DAYS = 730  # beyond it the sum barely rises, and one period swallows many droughts
 FIELDS = {
     "severity": Field("return_period", "1", "severity S of the shortage period"),
     "frequency": Field("day_of_year", "1", "share of years with the day in a once-a-year drought"),
@@ -79,6 +80,7 @@ def _shortage(
     stamps: Array,
 ) -> Cells:
     periods, severity, days, too_dry = kernel.shortage_periods(rain, temperature)
+    endless = (periods[..., kernel.LAST] - periods[..., kernel.FIRST] >= LONGEST_DAYS).any(axis=1)
     # Largest first, and the earliest of equals.
     periods, severity = periods[:, ::-1], severity[:, ::-1]
     order = np.argsort(-severity, axis=1, kind="stable")
@@ -99,7 +101,7 @@ def _shortage(
         "ranked_severity": np.pad(severity, [(0, 0), (0, ranks)], constant_values=np.nan)[
             :, :ranks
         ],
-        "status": TOO_DRY * too_dry | SHORT_RECORD * (years < return_periods.max()),
+        "status": TOO_DRY * (too_dry | endless) | SHORT_RECORD * (years < return_periods.max()),
     }
 
 
@@ -160,11 +162,41 @@ def shortage_periods(
     *,
     return_periods: Sequence[float] | float = RETURN_PERIODS,
 ) -> xr.Dataset:
-    """Shortage periods from daily data, by the method of cumulative series (Sládek 2001).
+    """Shortage periods in daily data, by the method of cumulative series.
 
-    A day scores −1 if dry, else ⌈log2(10R + 2)⌉ − 2. A period is a fall of the running sum, and its
-    severity S is that fall × the sum of temperatures above 0 °C / 1000. In n years, the T-year
-    drought is the (n/T)-th largest.
+    Parameters
+    ----------
+    precipitation, temperature : DataArray or Dataset
+        Daily totals and daily means, each with a `units` attribute.
+    return_periods : float or sequence of float
+        In years. One that is longer than the record is NaN.
+
+    Returns
+    -------
+    Dataset
+        `severity` by return period, `frequency` by day of the year, `worst_severity`,
+        `worst_duration`, `worst_start` and `status`.
+
+    Notes
+    -----
+    A day with R mm scores ⌈log2(10R + 2)⌉ − 2, which is −1 if it is dry. A period is a fall of the
+    running sum, and its severity is that fall × the sum of temperatures above 0 °C / 1000. In n
+    years, the T-year drought is the (n/T)-th largest. A cell is flagged `too_dry` if its sum does
+    not rise, which makes it NaN, or if a period lasts over 730 days.
+
+    References
+    ----------
+    Sládek (2001).
+
+    Examples
+    --------
+    >>> days = {"time": xr.date_range("2001-01-01", "2001-12-31")}
+    >>> rain = xr.DataArray(np.full(365, 2.0), days, attrs={"units": "mm"})
+    >>> rain[180:220] = 0
+    >>> warmth = xr.full_like(rain, 20).assign_attrs(units="degC")
+    >>> result = dg.shortage_periods(rain, warmth, return_periods=1)
+    >>> result.worst_duration.item(), result.worst_severity.item()
+    (40.0, 32.0)
     """
     inputs = {"precipitation": precipitation, "temperature": temperature}
     return call("shortage_periods", ShortageOptions.checked(return_periods=return_periods), inputs)

@@ -131,7 +131,7 @@ FITS: dict[tuple[str, str], tuple[str, Fitter]] = {
 
 
 @shared
-def _rain_fit(
+def rain_fit(
     analysis: Analysis, scale: int, distribution: str, estimator: str
 ) -> tuple[xr.Variable, Variables]:
     totals = f"{scale}-month precipitation totals that end in the month"
@@ -151,7 +151,7 @@ def _rain_fit(
 
 def gamma_fit(analysis: Analysis, scale: int) -> tuple[xr.Variable, Variables]:
     """Thom's, whatever the options of the SPI are."""
-    return _rain_fit(analysis, scale, "gamma", "thom")
+    return rain_fit(analysis, scale, "gamma", "thom")
 
 
 def spi_standard(analysis: Analysis, scale: int) -> Standard:
@@ -160,7 +160,7 @@ def spi_standard(analysis: Analysis, scale: int) -> Standard:
     settings = options.model_dump(exclude={"scales"}) | {"fit": options.estimator}
     for key, value in settings.items():
         analysis.calibration.setting(f"spi_{key}", value)
-    table, named = _rain_fit(analysis, scale, *method)
+    table, named = rain_fit(analysis, scale, *method)
     clip = float(options.clip or np.inf)
     score = partial(_score, centre_zeros=options.zeros == "centre", clip=clip)
     return Standard(table, score, clip, named, named[f"{FITS[method][0]}_{scale}_status"])

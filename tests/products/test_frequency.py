@@ -6,9 +6,10 @@ import pytest
 import xarray as xr
 from lmoments3 import distr
 from scipy import optimize, stats
-from support import real, series
+from support import real, record, series, write_config
 
 import drought_grid as dg
+from benchmarks.climates import coverage, like_spi_3
 from drought_grid.core import status
 
 PERIODS = np.array([2, 5, 10, 25, 50, 100])
@@ -174,3 +175,85 @@ def test_bad_options_list_the_valid_values(palmer):
             dg.frequency(palmer.scpdsi, **options)
     with pytest.warns(dg.DroughtGridWarning, match="twice the record"):
         dg.frequency(palmer.scpdsi, durations=1, return_periods=61)
+
+
+def test_intervals_are_honest_on_a_series_like_spi_3():
+    held, too_low = coverage(cells=500, true_years=100_000)
+    assert ((held >= 0.86) & (held <= 0.95)).all()
+    assert (too_low <= 0.09).all()
+
+
+def test_a_cells_intervals_do_not_depend_on_the_others():
+    index = like_spi_3(20, 40, np.random.default_rng(2))
+    whole, part = (dg.frequency(own, durations=4, confidence=0.8) for own in (index, index[:, 7:9]))
+    for name in ("severity_lower", "severity_upper"):
+        np.testing.assert_array_equal(whole[name][..., 7:9], part[name])
+
+
+def test_the_return_period_of_the_drought_under_way_gives_back_its_last_months():
+    index = like_spi_3(24, 50, np.random.default_rng(3))
+    index[-14:, 0], index[-15, 0], index[-1, 1], index[-1, 2] = -0.9, 1, np.nan, -60
+    options = {"durations": [1, 2, 4, 5, 12], "monotone": False}
+    found, checked = dg.frequency(index, **options), 0
+    assert (found.current_duration[0], found.current_return_period[2]) == (14, 1000)
+    for cell in (0, 1, *range(3, 24)):
+        own, values = found.isel(station=cell), index.values[::-1, cell]
+        length = np.argmin(values < 0)
+        current = own[["current_duration", "current_severity", "current_return_period"]]
+        if length == 0:
+            assert current.to_array().isnull().all()
+            continue
+        assert own.current_duration == length
+        assert own.current_severity == pytest.approx(-values[:length].sum())
+        months = own.duration[own.distribution.notnull() & (own.duration <= length)].max().item()
+        if (period := own.current_return_period.item()) * (
+            1 - own.zero_share.sel(duration=months)
+        ) > 1.01:
+            curve = dg.frequency(index[:, cell], durations=months, return_periods=period)
+            assert curve.severity.item() == pytest.approx(-values[:months].sum(), rel=1e-4)
+            checked += 1
+    assert checked >= 8
+
+
+def test_a_run_says_which_durations_lack_a_fit_and_flags_only_cells_with_none(cube, tmp_path):
+    rain = cube[["precipitation"]].copy(deep=True)
+    rain.precipitation[:, 0, 0] = np.nan
+    rain.precipitation[::7, 0, 1] = np.nan  # no year is whole
+    options = {"index": ["spi_1", "spi_3"], "durations": [1, 2, 30, 40]}
+    found = dg.run(write_config(tmp_path, {"frequency": options}, rain))["frequency"]
+    assert ((found.status & status.SHORT_RECORD > 0).sum(["lat", "lon"]) == 1).all()
+    said = [text for text in record(tmp_path / "out")["warnings"] if "no fit" in text]
+    assert len(said) == 2
+    assert "for spi_1" in said[0]
+    assert "of 11 cells: 1 to 2 in 1; 30 to 40 in 11." in said[0]
+
+
+@pytest.mark.parametrize("options", [{"fit": "l_moments"}, {"distribution": "pearson3"}])
+def test_the_deficit_follows_the_spis_own_fit(cube, options):
+    rain = cube.precipitation[:, 0, 0]
+    spi = dg.spi(rain, scales=1, **options).spi_1
+    found = dg.frequency(spi, durations=1, return_periods=20, precipitation=rain).squeeze()
+    model = distr.gam if "fit" in options else distr.pe3
+    chances = stats.norm.cdf([0, -found.intensity.item()])
+    for month in range(12):
+        normal, dry = model.ppf(chances, **model.lmom_fit(rain.values[month::12].astype(float)))
+        assert found.precipitation_deficit[month] == pytest.approx(normal - max(dry, 0), rel=1e-3)
+
+
+@pytest.mark.parametrize("deficit", ["cumulative", "logistic"])
+def test_other_rain_than_the_spis_is_refused(cube, deficit):
+    rain, options = cube.precipitation, {"durations": 1, "deficit": deficit}
+    spi, next_door = dg.spi(rain, scales=3), rain.copy(data=np.roll(rain.values, 1, axis=2))
+    with pytest.raises(dg.InputError, match="not what the SPI was made from"):
+        dg.frequency(spi.spi_3, precipitation=next_door, **options)
+    lazy = dg.frequency(spi.spi_3.chunk(), precipitation=next_door.chunk(), **options)
+    with pytest.raises(dg.InputError, match="not what the SPI was made from"):
+        lazy.precipitation_deficit.compute()
+    with pytest.raises(dg.InputError, match="not what the SPI was made from"):
+        dg.frequency(spi, precipitation=rain.copy(data=2 * rain.values), **options)
+    with pytest.raises(dg.InputError, match="does not cover"):
+        dg.frequency(spi, precipitation=rain.assign_coords(lon=rain.lon + 5), **options)
+    rounded = spi.round(2).assign(spi_3=spi.spi_3.round(2).drop_attrs())[{"lon": [2, 1]}]
+    assert (
+        dg.frequency(rounded, precipitation=rain, **options).precipitation_deficit.notnull().all()
+    )
