@@ -128,6 +128,9 @@ class Inputs(_Quantities):
     crs: Annotated[str | None, BeforeValidator(_text, json_schema_input_type=str | int | None)] = (
         Field(None, description="For a projected grid without one, as in `EPSG:3035`.")
     )
+    grid: str | None = Field(
+        None, description="The input onto whose grid the others are put, as in `precipitation`."
+    )
 
     @property
     def series(self) -> dict[str, InputFiles]:
@@ -142,6 +145,9 @@ class Inputs(_Quantities):
     def _complete(self) -> Self:
         if not self.series:
             raise ValueError("no data are named. Write, for example, `precipitation: rain.nc`")
+        if self.grid is not None and self.grid not in self.series:
+            given = ", ".join(self.series)
+            raise ValueError(f"`grid: {self.grid}` names no series here. Valid values: {given}")
         if "index" in self.series and not self.series["index"].kind:
             raise ValueError(
                 "index needs its kind. Write `index: {path: FILE, kind: palmer}` (or standardized)"

@@ -88,6 +88,8 @@ def open_inputs(config: Config, folder: Path, scratch: Path | None = None) -> Ru
         outline=polygons("region", region) if isinstance(region, PolygonFile) else None,
         period=config.period,
         filled=[kind for kind, given in inputs.series.items() if given.fill],
+        grid=inputs.grid,
+        memory=config.compute.budget // config.compute.worker_count,
     )
     calibration: Any = config.calibration
     if isinstance(calibration, str):

@@ -125,6 +125,7 @@ def guarded(origin: str) -> Iterator[None]:
     import rasterio
 
     log, tags = logging.getLogger("rasterio"), _LostTags()
+    failures: tuple[type[Exception], ...] = (*gdal_errors(), OSError, ValueError)
     log.addHandler(tags)
     try:
         with rasterio.Env(**SETTINGS):
@@ -133,7 +134,7 @@ def guarded(origin: str) -> Iterator[None]:
             raise OSError("its header is incomplete")
     except InputError:
         raise
-    except (*gdal_errors(), OSError, ValueError) as error:
+    except failures as error:
         raise InputError(
             f"{origin} cannot be read ({error.__cause__ or error}). It may be cut short, or lack a"
             " sidecar such as its .hdr: download it again."

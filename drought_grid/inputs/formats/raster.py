@@ -38,7 +38,7 @@ class Layout(NamedTuple):
     transform: tuple[float, ...]
     crs: str
     dtype: str
-    block: tuple[int, int, int]  # the bands, rows and columns that are stored together
+    block: tuple[int, ...]  # the bands, rows and columns that are stored together
     units: str
     clock: tuple[tuple[str, str], ...]  # the attributes of time, in a raster made from NetCDF
 

@@ -11,6 +11,7 @@ from drought_grid.core.errors import InputError
 from drought_grid.core.timeline import Timeline, month_label
 from drought_grid.inputs.lazy import as_slice
 from drought_grid.inputs.prepare.matching import SAME_PLACE_KM, cell_dims, distance_km, places
+from drought_grid.inputs.prepare.pairing import paired, warn_of_lacking
 
 Cubes = dict[str, xr.DataArray]
 Located = TypeVar("Located", xr.DataArray, xr.Dataset)
@@ -85,28 +86,53 @@ def grids_differ(one: xr.DataArray, other: xr.DataArray) -> bool:
     return not any(all(shared[dim] == grid.sizes[dim] for dim in shared) for grid in (one, other))
 
 
+def _without_lone_dims(cubes: Cubes) -> Cubes:
+    """An extra dimension of length 1 goes, if the inputs that have extra ones disagree on them."""
+    extras = {k: c.dims[1 : c.ndim - len(space.space_dims(c))] for k, c in cubes.items()}
+    forms = {
+        tuple((dim, *map(str, cubes[kind][dim].values)) for dim in dims)
+        for kind, dims in extras.items()
+    }
+    if len(forms - {()}) < 2:
+        return cubes
+    return {
+        kind: cube.squeeze([dim for dim in extras[kind] if cube.sizes[dim] == 1], drop=True)
+        for kind, cube in cubes.items()
+    }
+
+
+def _refusal(leader: str, reference: xr.DataArray, kind: str, cube: xr.DataArray) -> InputError:
+    dims = [tuple(map(str, cell_dims(own))) for own in (reference, cube)]
+    found = (
+        f"{leader} is on {space.describe(reference, dims[0])}, and {kind} on"
+        f" {space.describe(cube, dims[1])}."
+    )
+    if grids_differ(reference, cube):
+        return InputError(
+            f"The grids differ: {found} Write `grid: {leader}` (or {kind}) under a config's"
+            " `inputs`, to put all on that one's grid."
+        )
+    return InputError(f"The inputs share no place: {found} Give them for the same places.")
+
+
 def _share_cells(cubes: Cubes) -> Cubes:
-    leader = max(cubes, key=lambda kind: cubes[kind].ndim)
+    cubes = dict(_without_lone_dims(cubes))
+    leader = max(cubes, key=lambda kind: cubes[kind].ndim - len(space.space_dims(cubes[kind])))
     reference = cubes[leader]
-    for kind, cube in cubes.items():
-        if kind == leader:
-            continue
-        dims = cell_dims(cube)
+    for kind in [kind for kind in cubes if kind != leader]:
+        reference, cube = paired(leader, reference, kind, cubes[kind])
+        cubes[kind], dims = cube, cell_dims(cube)
         comparable = space.space_dims(cube) == space.space_dims(reference) and set(dims) <= set(
             reference.dims
         )
         found = places(reference, cube, dims) if comparable else {}
         shared = {dim: np.flatnonzero(where >= 0) for dim, where in found.items()}
-        nested = any(
-            all(shared[d].size == one.sizes[d] for d in shared) for one in (reference, cube)
-        )
-        if not comparable or not nested:
-            raise InputError(
-                f"The grids differ: {leader} is on {space.describe(reference)}, and {kind} on"
-                f" {space.describe(cube)}. Regrid one to the other (`cdo remapcon`), or give a"
-                " `region` that both cover if their cells line up."
-            )
-        if any(one.sizes[dim] != shared[dim].size for dim in dims for one in (reference, cube)):
+        if not comparable or grids_differ(reference, cube) or 0 in map(len, shared.values()):
+            raise _refusal(leader, reference, kind, cube)
+        cut = [d for d in dims if any(one.sizes[d] != shared[d].size for one in (reference, cube))]
+        if cut and space.layout(cube) == "stations" and cut == [dims[-1]]:
+            warn_of_lacking(leader, reference, kind, cube)
+        elif cut:
             notices.warn(
                 f"{leader} is on {space.describe(reference)}, and {kind} on {space.describe(cube)}."
                 " Only their overlap is used."

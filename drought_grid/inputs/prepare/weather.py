@@ -14,9 +14,10 @@ from drought_grid.core.quantities import QUANTITIES
 from drought_grid.core.timeline import Step, Timeline
 from drought_grid.inputs.polygons import Polygons
 from drought_grid.inputs.prepare import cleaning, gaps
-from drought_grid.inputs.prepare.align import align, cut_to_region, with_latitude
+from drought_grid.inputs.prepare.align import align, cut_to_region, grids_differ, with_latitude
 from drought_grid.inputs.prepare.maps import on_cells, warn_of_holes
 from drought_grid.inputs.prepare.outline import cut_to_polygons
+from drought_grid.inputs.prepare.regrid import regridded
 
 # The coordinate by which `read` tells later calls where it has set precipitation to 0.
 WAS_NEGATIVE = "was_negative"
@@ -145,13 +146,23 @@ def prepare(
     outline: Polygons | None = None,
     period: tuple[int, int] | None = None,
     filled: Collection[str] = (),
+    grid: str | None = None,
+    memory: int = 1 << 30,
 ) -> Weather:
-    """Place, cut and align opened inputs. No series is read."""
+    """Place, cut and align opened inputs. No series is read.
+
+    `grid` names the series onto whose cells the others go, with the `memory` of one task.
+    """
     for name, degrees in (("lat", latitude), ("lon", longitude)):
         if degrees is not None:
             series = {kind: with_latitude(cube, degrees, name) for kind, cube in series.items()}
-    if box is not None:
-        series = {kind: cut_to_region(cube, box, kind) for kind, cube in series.items()}
+    whole = series
+    moved = [k for k in series if grid and grids_differ(series[grid], series[k])]
+    if box is not None:  # a cell at the region's rim needs the source's cells beyond it
+        series = {k: c if k in moved else cut_to_region(c, box, k) for k, c in series.items()}
+    if grid is not None:
+        onto = (whole[grid], series[grid], memory)
+        series = series | {kind: regridded(series[kind], kind, *onto) for kind in moved}
     series, negative = align(series, period), None
     if outline is not None:
         series = cut_to_polygons(series, outline)

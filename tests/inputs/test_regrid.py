@@ -1,0 +1,187 @@
+"""`inputs.grid` on synthetic cubes, against block means, CDO and polygons that Shapely cuts."""
+
+import pickle
+import shutil
+import subprocess
+import tracemalloc
+
+import numpy as np
+import pyproj
+import pytest
+import shapely
+import xarray as xr
+from support import cli, climate, refusal, series, write_config
+
+import drought_grid as dg
+from drought_grid.config.models import load_config
+from drought_grid.pipeline.run_inputs import open_inputs
+
+TIME = series(np.zeros(2)).time
+LAEA = pyproj.CRS("EPSG:3035")
+ROTATED = pyproj.CRS.from_cf(
+    {
+        "grid_mapping_name": "rotated_latitude_longitude",
+        "grid_north_pole_latitude": 39.25,
+        "grid_north_pole_longitude": -162,
+    }
+)
+
+
+def field(y, x, kind="temperature", crs=None, time=TIME):
+    values = np.random.default_rng(len(x)).uniform(5, 25, (len(time), len(y), len(x)))
+    warm, dims = kind == "temperature", ("y", "x") if crs else ("lat", "lon")
+    attrs = {"units": "degC" if warm else "mm"}
+    coords = {"time": time, dims[0]: np.asarray(y, float), dims[1]: np.asarray(x, float)}
+    data = xr.DataArray(values * (1 if warm else 4), coords, name=kind, attrs=attrs)
+    if crs:
+        return data.assign_coords(crs=((), 0, crs.to_cf())).assign_attrs(grid_mapping="crs")
+    data.lat.attrs, data.lon.attrs = {"units": "degrees_north"}, {"units": "degrees_east"}
+    return data
+
+
+def config_of(folder, target, source, products=("spi",), **keys):
+    inputs = {"grid": target.name}
+    for data in (target, source):
+        data.to_netcdf(folder / f"{data.name}.nc")
+        inputs[data.name] = f"{data.name}.nc"
+    return write_config(folder, list(products), inputs=inputs, **keys)
+
+
+def regridded(folder, target, source, **keys):
+    """As a run's tasks get it."""
+    config, _ = load_config(config_of(folder, target, source, **keys))
+    return pickle.loads(pickle.dumps(open_inputs(config, folder).weather.series[source.name]))
+
+
+def test_spei_from_finer_temperatures_is_that_of_their_block_means(tmp_path):
+    rain = climate(3, 4).precipitation.assign_coords(lat=[58.5, 61.5, 64.5], lon=[0, 3, 6, 9.0])
+    fine = climate(9, 12).temperature.assign_coords(
+        lat=np.arange(57.5, 66), lon=np.arange(-1.0, 11)
+    )
+    area = np.cos(np.radians(fine.lat)) * xr.ones_like(fine.lon)
+    means = (fine * area).coarsen(lat=3, lon=3).sum() / area.coarsen(lat=3, lon=3).sum()
+    right = dg.spei(rain, temperature=means.assign_attrs(units="degC"))
+    config = config_of(tmp_path, rain, fine, ["spei"])
+    np.testing.assert_allclose(dg.run(config)["spei"].spei_3, right.spei_3, atol=1e-4)
+    assert "averaged by area" in " ".join(cli("check", config).stdout.split())
+    config.write_text(config.read_text().replace("grid: precipitation", ""))
+    assert "`grid: precipitation`" in refusal("check", config)
+    config.write_text(config.read_text().replace("inputs:", "inputs:\n  grid: rain"))
+    assert "precipitation, temperature" in refusal("check", config)
+
+
+GLOBE = (np.arange(87.5, -90, -5), np.arange(0, 360, 5))
+FINE, COARSE = ((np.arange(31, 70, s), np.arange(-21.3, 30, s)) for s in (1.7, 11))
+
+
+@pytest.mark.skipif(not shutil.which("cdo"), reason="needs CDO")
+@pytest.mark.parametrize(
+    ("kind", "cells", "operator"),
+    [
+        ("temperature", COARSE, "remapcon"),
+        ("temperature", FINE, "remapbil"),
+        ("pet", FINE, "remapcon"),
+    ],
+)
+def test_against_cdo_across_the_seam(tmp_path, kind, cells, operator):
+    ours = regridded(tmp_path, field(*cells, "precipitation"), field(*GLOBE, kind))
+    words = ["cdo", "-s", f"{operator},precipitation.nc", f"{kind}.nc", "cdo.nc"]
+    subprocess.run(words, cwd=tmp_path, check=True, capture_output=True)
+    np.testing.assert_allclose(ours, xr.load_dataset(tmp_path / "cdo.nc")[kind], rtol=1e-6)
+
+
+def polygons(data, crs):
+    """Each cell on an equal-area map, with its sides drawn as curves."""
+    y, x = (data[dim].values for dim in data.dims[1:])
+    half_y, half_x = abs(y[1] - y[0]) / 2, abs(x[1] - x[0]) / 2
+    x, y = (own.ravel() for own in np.meshgrid(x, y))
+    boxes = shapely.segmentize(
+        shapely.box(x - half_x, y - half_y, x + half_x, y + half_y), half_x / 4
+    )
+    move = pyproj.Transformer.from_crs(crs or "EPSG:4326", LAEA, always_xy=True).transform
+    return shapely.transform(boxes, move, interleaved=False)
+
+
+GRIDS = {
+    "geographic": (np.arange(51, 48.9, -0.25), np.arange(19, 22.1, 0.25), None),
+    "projected": (np.arange(2.8e6, 3.25e6, 17e3), np.arange(4.85e6, 5.3e6, 17e3), LAEA),
+    "rotated": (np.arange(-1.4, 0, 0.22), np.arange(0.9, 2.2, 0.22), ROTATED),
+}
+
+
+@pytest.mark.parametrize(
+    ("given", "wanted", "with_crs"),
+    [
+        ("projected", "geographic", True),
+        ("projected", "geographic", False),
+        ("projected", "rotated", True),
+        ("geographic", "rotated", True),
+        ("geographic", "rotated", False),
+        ("rotated", "projected", True),
+    ],
+)
+def test_true_areas_across_projections(tmp_path, given, wanted, with_crs):
+    source, target = (
+        field(*GRIDS[name][:2], kind, GRIDS[name][2])
+        for name, kind in ((given, "pet"), (wanted, "precipitation"))
+    )
+    cells, parts = polygons(target, GRIDS[wanted][2]), polygons(source, GRIDS[given][2])
+    pairs, shared = shapely.STRtree(parts).query(cells), np.zeros((cells.size, parts.size))
+    shared[*pairs] = shapely.area(shapely.intersection(cells[pairs[0]], parts[pairs[1]]))
+    cover = shared.sum(1) / shapely.area(cells)
+    if not with_crs:
+        source, target = (
+            own if "lat" in own.dims else dg.read(own, own.name).drop_vars("crs")
+            for own in (source, target)
+        )
+    ours = regridded(tmp_path, target, source).values[0].ravel()
+    assert np.isnan(ours[cover < 0.49]).all()
+    right = (shared @ source.values[0].ravel())[cover > 0.51] / shared.sum(1)[cover > 0.51]
+    np.testing.assert_allclose(ours[cover > 0.51], right, rtol=3e-3)
+    if wanted == "projected":  # which holds all of the source
+        total = source.values[0].ravel() @ shared[cover > 0.51].sum(0)
+        assert ours[cover > 0.51] @ shared.sum(1)[cover > 0.51] == pytest.approx(total, rel=1e-4)
+
+
+def test_a_slope_stays_a_slope_on_a_finer_projected_grid(tmp_path):
+    source = field(np.arange(44, 56), np.arange(12, 30))
+    source[:] = source.lat - source.lon / 2 - 30
+    ours = regridded(tmp_path, field(*GRIDS["projected"][:2], "precipitation", LAEA), source)
+    np.testing.assert_allclose(ours[1], ours.lat - ours.lon / 2 - 30, atol=1e-5)
+
+
+def test_a_cell_needs_values_on_half_of_its_area(tmp_path):
+    source = field(np.arange(-0.75, 1, 0.5), np.arange(0.125, 2, 0.25), "pet")
+    source[0, :2, :2], source[1, :2, :3], source[:, 2:, 4] = np.nan, np.nan, -9999
+    ours = regridded(tmp_path, field([-0.5, 0.5], [0.5, 1.5, 2.5], "precipitation"), source).values
+    assert ours[0, 0, 0] == pytest.approx(source.values[0, :2, 2:4].mean(), rel=1e-4)
+    assert ours[0, 1, 1] == pytest.approx(source.values[0, 2:, 5:].mean(), rel=1e-4)
+    assert np.isnan(ours[1, 0, 0])
+    assert np.isnan(ours[..., 2]).all()
+
+
+def test_a_coast_keeps_its_land_when_interpolated(tmp_path):
+    source = field([0, 1, 2], [0, 1, 2]).where(lambda own: (own.lat == 1) & (own.lon == 1))
+    fine = np.arange(-0.375, 2.5, 0.25)
+    ours = regridded(tmp_path, field(fine, fine, "precipitation"), source)[0]
+    assert ours.count() == 16
+    np.testing.assert_allclose(ours[4:8, 4:8], source.values[0, 1, 1])
+
+
+def test_a_region_of_one_row_has_the_same_values(tmp_path):
+    target, source = field(np.arange(30, 70, 10), np.arange(5, 360, 10), "pet"), field(*GLOBE)
+    region = {"west": -20, "east": 20, "south": 45, "north": 55}
+    part, whole = (regridded(tmp_path, target, source, region=own) for own in (region, None))
+    np.testing.assert_allclose(part, whole.sel(lat=[50], lon=[345, 355, 5, 15]))
+
+
+def test_a_fine_source_is_read_within_the_budget(tmp_path):
+    fine, time = np.arange(0.005, 3, 0.01), series(np.zeros(24)).time
+    source = field(fine, fine, time=time).astype("f4")
+    target = field([0.5, 1.5, 2.5], [0.5, 1.5, 2.5], "precipitation", time=time)
+    lazy = regridded(tmp_path, target, source, compute={"memory": "5MB", "workers": 1})
+    tracemalloc.start()
+    values, peak = lazy.values, tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 5e6 < source.nbytes
+    np.testing.assert_allclose(values, source.coarsen(lat=100, lon=100).mean(), rtol=1e-4)
