@@ -3,11 +3,14 @@ import sys
 import warnings
 from pathlib import Path
 
-from benchmarks import cubes, files, in_memory, scenarios, whole_runs, zones
+from benchmarks import climates, cubes, files, in_memory, scenarios, whole_runs, zones
 
 USUAL = {
     "scpdsi": in_memory.scpdsi,
     "spi": in_memory.spi,
+    "fits": climates.spi_fits,
+    "penman": climates.penman_monteith,
+    "intervals": climates.intervals,
     "outlook": in_memory.outlook,
     "markov": in_memory.markov,
     "frequency": in_memory.frequency,

@@ -14,7 +14,7 @@ SATURATED = 1024
 
 MEANINGS = {
     "no_data": "no input here, as over the sea",
-    "short_record": "under 10 values, drought years or peaks for some fit; that result is NaN",
+    "short_record": "under 10 values, drought years or peaks to fit on; that result is NaN",
     "has_gaps": "some time steps are missing",
     "negative_precipitation": "negative precipitation was set to 0",
     "k_floored": "Palmer's weight K' was raised to 0.1 in some month",
@@ -22,7 +22,8 @@ MEANINGS = {
     "repaired": "self-calibration overshot and was redone in damped steps",
     "not_calibrated": "the 2% and 98% values miss -4 and 4 by over 0.5",
     "fit_failed": "a distribution or chain could not be fitted; that result is NaN",
-    "too_dry": "dry periods here outlast their season or two years, or never end",
+    "too_dry": "too dry for the method: a dry period outlasts its season or two years, or a"
+    " Palmer index leaves its scale",
     "saturated": "over a tenth of the months are at the clip value, so the climate has left the"
     " range of the calibration",
 }
