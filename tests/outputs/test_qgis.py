@@ -1,0 +1,106 @@
+"""drought.qgs and zones.gpkg, in real QGIS where there is one."""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+import shapely
+import xarray as xr
+from matplotlib.colors import to_hex
+from matplotlib.image import imread
+from polygon_support import moved, write_polygons, zone_layer
+from support import climate, record, write_config
+
+import drought_grid as dg
+
+QGIS_PYTHON = os.environ.get("QGIS_PYTHON", "/usr/bin/python3")
+# The colour of an SPI up to each value.
+COLOURS = {
+    -2: "#543005",
+    -1.5: "#bf812d",
+    -1: "#dfc27d",
+    1: "#f5f5f5",
+    1.5: "#80cdc1",
+    2: "#35978f",
+}
+ZONES = {"West": shapely.box(16, 44, 18.5, 50), "East": shapely.box(25.5, 46, 28, 48)}
+
+
+@pytest.fixture(scope="module")
+def out(tmp_path_factory):
+    """A moved folder, of a run that skipped `spi`."""
+    folder, data = tmp_path_factory.mktemp("qgis"), climate()[["precipitation"]]
+    data.precipitation[-12:] *= np.array([0.3, 0.8, 1, 1.3], np.float32)
+    write_polygons(
+        folder / "z.gpkg", {n: moved(s, 4326, 3857) for n, s in ZONES.items()}, "EPSG:3857"
+    )
+    keys = {"zones": "z.gpkg", "output": {"formats": ["netcdf", "geotiff"]}}
+    products, inputs = {"spi": {"scales": [3, 12]}}, {"precipitation": "climate.nc"}
+    data.to_netcdf(folder / "climate.nc")
+    for listed in (products, products | {"events": None}):
+        dg.run(write_config(folder, listed, inputs=inputs, **keys))
+    assert record(folder / "out")["products"]["spi"]["skipped"]
+    return (folder / "out").rename(folder / "moved & renamed")
+
+
+@pytest.fixture(scope="module")
+def qgis(out):
+    env = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"} | {
+        "QT_QPA_PLATFORM": "offscreen"
+    }
+    if not Path(QGIS_PYTHON).exists() or (
+        subprocess.run([QGIS_PYTHON, "-c", "import qgis"], env=env, capture_output=True).returncode
+    ):
+        pytest.skip("needs python3-qgis, or in QGIS_PYTHON a Python that has QGIS")
+    script = Path(__file__).with_name("in_qgis.py")
+    subprocess.run([QGIS_PYTHON, script, out, "1975-06"], env=env, check=True, timeout=120)
+    return json.loads((out / "qgis.json").read_text())
+
+
+def colour_at(path, extent, lon, lat):
+    picture, (west, east, south, north) = imread(path), extent
+    row, column = (north - lat) / (north - south), (lon - west) / (east - west)
+    return to_hex(picture[int(row * picture.shape[0]), int(column * picture.shape[1])])
+
+
+def colour_of(value):
+    return next((colour for top, colour in COLOURS.items() if value <= top), "#003c30")
+
+
+def test_the_project_names_its_layers_plainly(out):
+    tree = ElementTree.parse(out / "drought.qgs").find("layer-tree-group")
+    assert [group.get("name") for group in tree] == ["Zones", "How dry is it?", "How rare is it?"]
+    assert [layer.get("name") for layer in tree.iter("layer-tree-layer")][:5] == [
+        "Borders of the zones",
+        "Drought by zone (SPI-12), December 1990",
+        "Drought over 12 months (SPI-12), December 1990",
+        "Drought over 3 months (SPI-3), December 1990",
+        "Number of dry periods",
+    ]
+
+
+def test_qgis_loads_every_layer_after_a_move(out, qgis):
+    assert len(qgis["layers"]) == len(ElementTree.parse(out / "drought.qgs").find("projectlayers"))
+    for layer in qgis["layers"]:
+        assert layer["valid"] and layer["crs"] == "EPSG:4326" and str(out) in layer["source"]
+
+
+def test_qgis_draws_the_latest_month_or_that_of_the_slider(out, qgis):
+    spi = xr.load_dataset(out / "spi.nc").spi_12
+    chosen = spi.sel(time="1975-06-01") if qgis["has_slider"] else spi[-1]
+    for name, month in (("project.png", spi[-1]), ("slider.png", chosen)):
+        for cell in month.stack(cell=["lat", "lon"]):
+            place = cell.lon.item() + 0.2, cell.lat.item() + 0.2
+            assert colour_at(out / name, qgis["extent"], *place) == colour_of(cell.item())
+
+
+def test_qgis_opens_the_zones_coloured_and_in_place(out, qgis):
+    colours = [colour_of(value) for value in zone_layer(out).spi_12]
+    assert len(set(colours)) == 2
+    places = [*(shape.centroid.coords[0] for shape in ZONES.values()), (22, 47)]
+    found = [colour_at(out / "zones.png", qgis["extent"], *place) for place in places]
+    assert found == [*colours, "#ffffff"]
