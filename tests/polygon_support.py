@@ -48,14 +48,19 @@ def random_index(months=5, **axes):
     return xr.DataArray(values.astype("f4"), time | axes, ("time", *axes), "spi_3")
 
 
-def sampled(index, shape, to_grid=lambda lon, lat: (lon, lat), count=700, levels=(-1, -1.5, -2)):
-    """Coverage, mean and shares by month, from points that weigh the cosine of their latitude."""
-    rng, (west, south, east, north) = np.random.default_rng(0), shape.bounds
+def _points(polygon, count):
+    rng, (west, south, east, north) = np.random.default_rng(0), polygon.bounds
     across, up = (np.indices((count, count)) + rng.random((2, count, count))) / count
     lon, lat = west + across * (east - west), south + up * (north - south)
-    inside = shapely.contains_xy(shape, lon, lat)
-    weight, places = np.cos(np.radians(lat[inside])), []
-    for dim, at in zip(index.dims[-2:], to_grid(lon[inside], lat[inside])[::-1], strict=True):
+    weight = np.cos(np.radians(lat)) * (east - west) * (north - south)
+    return np.array([lon, lat, weight])[:, shapely.contains_xy(polygon, lon, lat)]
+
+
+def sampled(index, shape, to_grid=lambda lon, lat: (lon, lat), count=500, levels=(-1, -1.5, -2)):
+    """Coverage, mean and shares by month, from points that weigh the cosine of their latitude."""
+    lon, lat, weight = np.hstack([_points(part, count) for part in shapely.get_parts(shape)])
+    places = []
+    for dim, at in zip(index.dims[-2:], to_grid(lon, lat)[::-1], strict=True):
         centres = index[dim].values.astype(float)
         places.append(np.rint((at - centres[0]) / (centres[1] - centres[0])).astype(int))
     on_grid = np.all([(p >= 0) & (p < n) for p, n in zip(places, index.shape[1:], strict=True)], 0)

@@ -29,6 +29,15 @@ def mended(shapes: Array) -> Array:
     return areas_of(shapes)
 
 
+def with_short_edges(shapes: Array, longest: float) -> Array:
+    """`shapely.segmentize`, which is slow, for those shapes that need it."""
+    points, owner = shapely.get_coordinates(shapes, return_index=True)
+    too_long = (np.hypot(*np.diff(points, axis=0).T) > longest) & (owner[1:] == owner[:-1])
+    shapes, coarse = shapes.copy(), np.unique(owner[1:][too_long])
+    shapes[coarse] = shapely.segmentize(shapes[coarse], longest)
+    return shapes
+
+
 def transformed(shapes: Array, source: object, target: object) -> Array:
     change = pyproj.Transformer.from_crs(source, target, always_xy=True).transform
     return np.asarray(shapely.transform(shapes, change, interleaved=False))
@@ -84,7 +93,7 @@ def on_the_globe(shapes: Array, crs: pyproj.CRS) -> tuple[Array, Array, Array]:
     if projected:
         metres = 111_000 if crs.is_geographic else crs.axis_info[0].unit_conversion_factor
         repaired = ~shapely.is_valid(shapes)
-        shapes = shapely.segmentize(mended(shapes), STRAIGHT_METRES / metres)
+        shapes = with_short_edges(mended(shapes), STRAIGHT_METRES / metres)
     if not crs.equals(LONGITUDE_LATITUDE, ignore_axis_order=True):
         shapes = transformed(shapes, crs, LONGITUDE_LATITUDE)
     shapes[np.isinf(shapely.bounds(shapes)).any(axis=1)] = shapely.MultiPolygon()

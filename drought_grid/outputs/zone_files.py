@@ -4,7 +4,7 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
@@ -24,7 +24,7 @@ from drought_grid.outputs.tables import as_text
 
 # What a product says of the present, for zones.gpkg.
 PRESENT = {
-    "outlook": ("precipitation_needed", "percent_of_normal", "probability", "out_of_reach"),
+    "outlook": ("precipitation_needed", "percent_of_normal", "probability"),
     "scenarios": ("recovery_within",),
     "frequency": ("current_return_period",),
 }
@@ -84,8 +84,8 @@ def write_zone_table(
             names = [_cells([as_text(name)]) for name in zones.polygons.names[some]]
             stream.write(csv_rows(numbers, names, labels, b",synthetic" * synthetic + b"\n").data)
             last[:, some] = numbers[..., -last.shape[-1] :]
-    means = xr.Variable(("column", "zone", "member"), last).mean("member").values
-    return dict(zip(columns, means.round() / MILLION + 0.0, strict=True))
+    means = (_over_members(own.T).round() / MILLION + 0.0 for own in last)
+    return dict(zip(columns, means, strict=True))
 
 
 def _medians(values: Array, zones: Zones) -> Array:
@@ -100,26 +100,29 @@ def _medians(values: Array, zones: Zones) -> Array:
     return medians.round(6)
 
 
+def _over_members(values: Array) -> Array:
+    """The mean of (..., zone) over an ensemble, if there is one."""
+    return (
+        xr.Variable(("member", "zone"), values.reshape(-1, values.shape[-1])).mean("member").values
+    )
+
+
 def present_columns(
     product: str, result: xr.Dataset, zones: Zones, members: Sequence[str]
-) -> Iterator[tuple[str, Array]]:
+) -> dict[str, Array]:
     """Named as `outlook_probability_end_3`: the product, the variable, and each of its labels."""
-    result = result[[name for name in PRESENT[product] if name in result]]
+    result, columns = result[[name for name in PRESENT[product] if name in result]], {}
     if "time" in result.dims:
-        month = Timeline.of(result.isel(time=[-1])).labels()[0]
-        yield f"{product}_time", np.full(len(zones.covered), month, object)
+        columns["time"] = np.full(len(zones.covered), Timeline.of(result).labels()[-1], object)
         result = result.isel(time=-1)
     for name, array in within_reach(result.load()).items():
         dims = [dim for dim in array.dims if dim not in (*zones.space, *members)]
         for choice in itertools.product(*(enumerate(labels_along(array, dim)) for dim in dims)):
             one = array.variable.isel({d: at for d, (at, _) in zip(dims, choice, strict=True)})
+            coverage, found = (own.values for own in summarised(one, zones)[:2])
             if array.attrs.get("units") == "year":
                 maps = one.values.reshape(-1, *zones.space.values())
                 found = np.array([_medians(own, zones) for own in maps])
-            else:
-                found = summarised(one, zones)[1].values.reshape(-1, len(zones.covered))
-            title = "_".join([product, str(name), *(label for _, label in choice)])
-            yield (
-                re.sub(r"\W", "_", title),
-                xr.Variable(("member", "zone"), found).mean("member").values,
-            )
+            columns["coverage"] = np.maximum(columns.get("coverage", 0), _over_members(coverage))
+            columns["_".join([str(name), *(label for _, label in choice)])] = _over_members(found)
+    return {re.sub(r"\W", "_", f"{product}_{name}"): own for name, own in columns.items()}

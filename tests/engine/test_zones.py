@@ -24,7 +24,7 @@ def assert_like_sampling(index, path, shapes, *to_grid):
     result = dg.zones(index, path, "NAME")
     assert list(result.zone) == list(shapes)
     for name, shape in shapes.items():
-        expected = sampled(index, shape, *to_grid, count=400)
+        expected = sampled(index, shape, *to_grid)
         np.testing.assert_allclose(statistics(result, name), expected, atol=0.003, err_msg=name)
     return result
 

@@ -28,8 +28,8 @@ def test_every_format_and_crs_gives_the_same(tmp_path):
     expected = dg.zones(INDEX, write_polygons(tmp_path / "z.gpkg"), "NAME")
     hungarian = {name: moved(own.segmentize(0.05), 4326, 3035) for name, own in DISTRICTS.items()}
     paths = [
+        write_polygons(tmp_path / "z.geojson").rename(tmp_path / "z.json"),
         write_polygons(tmp_path / "z.geojson"),
-        write_polygons(tmp_path / "z.json"),
         write_polygons(tmp_path / "megyék.shp", hungarian, "EPSG:3035"),
         zipped(tmp_path / "nested.zip", tmp_path.glob("megyék.*"), "data/v2/"),
         zipped(tmp_path / "package.zip", [tmp_path / "z.gpkg"]),

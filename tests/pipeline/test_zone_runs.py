@@ -116,7 +116,7 @@ def test_the_present_of_each_product_is_in_the_layer(tmp_path, cube):
 def test_a_ready_made_ensemble(tmp_path):
     index = random_index(24, member=[1, 2], lat=np.arange(44, 51.0), lon=np.arange(17, 28.0))
     index.to_netcdf(tmp_path / "index.nc")
-    inputs = {"index": {"path": "index.nc", "kind": "standardized"}}
+    inputs = {"index": {"path": "index.nc", "variable": "spi_3", "kind": "standardized"}}
     for name in ("z.gpkg", "again.gpkg"):  # the second time, `events` is skipped
         path = write_polygons(tmp_path / name)
         dg.run(write_config(tmp_path, {"events": {"index": "input"}}, inputs=inputs, zones=name))

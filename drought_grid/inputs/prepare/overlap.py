@@ -158,12 +158,12 @@ def _shares(shapes: Array, rows: int, columns: int) -> tuple[Array, Array, Array
 def _on_grid(shapes: Array, cells: Cells) -> Overlaps:
     step, (rows, columns) = cells.size / PIECES_PER_CELL, cells.areas.shape
     pieces, owners = geometry.within_box(shapes, cells.box)
-    pieces = shapely.segmentize(pieces, step)
+    pieces = geometry.with_short_edges(pieces, step)
     piece, cell, share = _shares(cells.place(pieces), rows, columns)
     polygon, area = owners[piece], share * cells.areas.ravel()[cell]
     whole, near = np.full(len(shapes), np.inf), np.unique(owners)
     flat = _moving(lambda x, y: (np.radians(x), _sine(y)))
-    whole[near] = shapely.area(flat(shapely.segmentize(shapes[near], step)))
+    whole[near] = shapely.area(flat(geometry.with_short_edges(shapes[near], step)))
     kept = (area > 0) & ((share > SLIVER) | (area > 100 * SLIVER * whole[polygon]))
     covered = np.bincount(polygon[kept], area[kept], len(shapes)) / whole
     # The two areas are summed in different ways, so that a polygon wholly inside may miss 1.
