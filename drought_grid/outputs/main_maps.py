@@ -46,6 +46,8 @@ TITLES = {
     "current_duration": "Length of the present drought",
     "current_return_period": "Return period of the present drought",
     "severity": "Severity of a drought",
+    "(duration|temperature)": r"\1 of a dry spell",
+    "status": "Flags",
 }
 UNITS = {"mm": "mm", "day": "days", "month": "months", "year": "years", "degC": "°C"}
 
@@ -68,14 +70,14 @@ def index_name(name: str) -> str:
 
 
 def _chosen_variables(name: str, result: xr.Dataset) -> list[str]:
-    """A product's indices; or its first variable, its odds, and its single maps in plain units."""
-    main, cells = main_variables(result), set(space.space_dims(result))
+    """A product's indices; or its first variable, its odds, and simple maps in plain units."""
+    main, simple = main_variables(result), {"index", "return_period", *space.space_dims(result)}
     return [own for own in main if own in product(name).indices] or [
         own
         for own in main
         if own == main[0]
         or result[own].attrs.get("colours") in ("good_odds", "bad_odds")
-        or (set(result[own].dims) <= {"index", *cells} and result[own].attrs.get("units") in UNITS)
+        or (set(result[own].dims) <= simple and result[own].attrs.get("units") in UNITS)
     ]
 
 
