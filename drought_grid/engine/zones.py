@@ -269,7 +269,8 @@ def zones(
     cells = space.space_dims(first)
     frame = first.isel({dim: 0 for dim in first.dims if dim not in cells}, drop=True)
     found = zones_on(frame, read_polygons(path, name, layer, crs))
-    variables, coverages = {}, []
+    variables: dict[str, Any] = {}
+    coverages = []
     for label, array in result.items():
         own = _kind_of(array, kind)
         coverage, *parts = summarised(array.variable, found, own)

@@ -22,7 +22,7 @@ class _Blanked(LazyArray):
         return np.where(take(self.outside, positions[-self.outside.ndim :]), np.nan, values)
 
 
-def _span(touched: Array, round_the_globe: bool) -> Array:
+def _span(touched: Any, round_the_globe: bool) -> Array:
     """The shortest stretch that holds them all; of two cells at least, which shows their size."""
     at, size = np.flatnonzero(touched), touched.size
     gaps = np.diff(at, prepend=at[-1] - size)
