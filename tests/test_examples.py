@@ -33,6 +33,8 @@ def lay_out_downloads(folder):
     ]
     links = {path.name: path for path in samples} | {"station.csv": real("budapest/BP_d.txt")}
     links |= dict.fromkeys(["precipitation.nc", "pre_1981.nc", "tmp.nc"], real("cru_iberia.nc"))
+    links["rain.nc"] = real("era5_carpathians/carpathian_precipitation_1980_2025.nc")
+    links["counties.geojson"] = real("era5_carpathians/regions.geojson")
     for name, source in links.items():
         (folder / name).symlink_to(source)
     for name in ("pre", "tmp"):

@@ -109,8 +109,12 @@ def test_the_present_of_each_product_is_in_the_layer(tmp_path, cube):
         layer.scenarios_recovery_within_end_6, odds.sel(goal="end", lead=6)[-1]
     )
     years = results["frequency"].current_return_period
-    village = years.sel(lat=46.1, lon=20.9, method="nearest").item()
-    assert layer.frequency_current_return_period["Village"] == pytest.approx(village)
+    for zone, median in layer.frequency_current_return_period.items():
+        longer, as_long = (
+            dg.zones(own.astype(float).rename("share"), path).share.sel(zone=zone)
+            for own in (years > median + 1e-4, years > median - 1e-4)
+        )
+        assert longer <= 0.5 <= as_long
 
 
 def test_a_ready_made_ensemble(tmp_path):
