@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint benchmark reference clean
+.PHONY: demo test lint docs site benchmark reference clean
 
 demo: .venv/base
 	$(BIN)/drought-grid demo
@@ -16,6 +16,13 @@ lint: .venv/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict drought_grid
 
+docs: site
+	$(BIN)/python -m pytest -q drought_grid tests/test_manual.py
+
+site: .venv/dev
+	$(BIN)/mkdocs build --strict
+	@echo "The manual is in site/index.html."
+
 benchmark: .venv/dev
 	$(BIN)/python -m benchmarks
 
@@ -23,7 +30,7 @@ reference: .venv/base
 	$(BIN)/python docs/write_config_reference.py
 
 clean:
-	rm -rf .venv build dist .mypy_cache .pytest_cache .ruff_cache
+	rm -rf .venv build dist site .mypy_cache .pytest_cache .ruff_cache
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
