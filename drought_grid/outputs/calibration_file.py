@@ -69,10 +69,40 @@ def save_calibration(
     precipitation: Data | None = None,
     horizons: Sequence[int] | int = rain_needed.HORIZONS,
 ) -> None:
-    """Save the parameters of `results` as a calibration.nc, to be given as `calibration=` later.
+    """Save fitted parameters, so that other months can be scored against the same baseline.
 
-    With `precipitation`, a result of `scpdsi` also gets the fits that `recovery`, `outlook` and
-    `hindcast` need for these `horizons`.
+    Parameters
+    ----------
+    path : path
+        The NetCDF file to write. A file that is there is replaced only if it is a calibration.
+    *results : Dataset
+        Whole results of `pet`, `scpdsi`, `pdsi`, `spi` or `spei`, of one grid and period.
+    precipitation : DataArray or Dataset, optional
+        That from which a result of `scpdsi` was made. With it, the fits that `recovery`, `outlook`
+        and `hindcast` need are saved too.
+    horizons : int or sequence of int
+        The horizons of those fits, in months.
+
+    Returns
+    -------
+    None
+        Give `path` as `calibration` to a later call or config.
+
+    Notes
+    -----
+    The file also holds the soil and spells of the last month, so a record that begins in the next
+    month carries on from them. A run writes the same file as calibration.nc.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> spi = dg.spi(climate.precipitation, scales=1)
+    >>> one_year = climate.precipitation.sel(time="1990")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     dg.save_calibration(f"{folder}/baseline.nc", spi)
+    ...     again = dg.spi(one_year, scales=1, calibration=f"{folder}/baseline.nc")
+    >>> bool((again.spi_1 == spi.spi_1).all())
+    True
     """
     if not results:
         raise InputError("Pass the path, and then the results whose parameters are to be saved.")

@@ -189,10 +189,50 @@ def run(
     force: bool = False,
     progress: bool = False,
 ) -> dict[str, xr.Dataset]:
-    """Do what `drought-grid run` does, and return each listed product's Dataset.
+    """Do what `drought-grid run` does, and return the results.
 
-    `config` is the path of a YAML file, or the same as a dict. Results of over 500 MB are
-    returned as Dask arrays.
+    Parameters
+    ----------
+    config : path or mapping
+        A YAML file, or the same as a dict. The paths in a dict start from the working folder.
+    out : path, optional
+        The output folder, in place of `output.directory`.
+    workers : int, optional
+        In place of `compute.workers`.
+    force : bool
+        Also compute the products whose inputs and options have not changed.
+    progress : bool
+        Show a progress bar.
+
+    Returns
+    -------
+    dict of str to Dataset
+        Each listed product. Up to 500 MB in all are in memory; more come as Dask arrays that read
+        the output folder.
+
+    Raises
+    ------
+    ConfigError, InputError
+        Where the command ends with status 2.
+
+    Notes
+    -----
+    The work is done as Dask tasks. With `scheduler: distributed`, call this under
+    `if __name__ == "__main__":`.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     climate.to_netcdf(f"{folder}/synthetic.nc")
+    ...     config = {
+    ...         "inputs": {"precipitation": f"{folder}/synthetic.nc"},
+    ...         "products": {"spi": {"scales": [3]}},
+    ...         "output": {"formats": ["netcdf"], "report": False},
+    ...     }
+    ...     results = dg.run(config, out=f"{folder}/out")
+    >>> results["spi"].spi_3.dims
+    ('time', 'lat', 'lon')
     """
     monitor = Monitor(progress)
     return execute(config, out, workers, force, monitor, notices.warn_caller, opened=True)[1]

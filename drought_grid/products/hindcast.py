@@ -94,10 +94,46 @@ def hindcast(
     goals: Mapping[str, float] = DEFAULT_GOALS,
     calibration: Calibration = None,
 ) -> xr.Dataset:
-    """Observed against predicted recovery, over all cells and months with X3 at or below −2.
+    """How often past droughts ended, against how often `outlook` would have said so.
 
-    Gives `cases`, `observed`, `predicted` and `brier_skill` by method, goal and horizon, and the
-    first three by `probability_bin` as `reliability_*`. The arguments are those of `recovery`.
+    Parameters
+    ----------
+    palmer : Dataset
+        The whole result of `scpdsi`, as it was returned or written.
+    precipitation : DataArray or Dataset
+        That from which `palmer` was made.
+    horizons : int or sequence of int
+        Months allowed for recovery, up to 24.
+    goals : mapping
+        Names, and the index that each must reach. By default `end` at −0.5 and `ameliorate` at −2.
+    calibration : path or Dataset, optional
+        The saved calibration on which `palmer` was scored, if that has moved.
+
+    Returns
+    -------
+    Dataset
+        For the whole region: `cases`, `observed`, `predicted` and `brier_skill`, by method, goal
+        and horizon; and the first three by `probability_bin`, as `reliability_cases` and so on.
+
+    Notes
+    -----
+    A case is a cell and month with a PHDI of −2 or less. It has recovered if the PHDI is at or
+    above the goal at the end of the horizon. The skill is 1 − mean((p − o)²)/(ō·(1 − ō)), where p
+    is the predicted probability, o is 1 for a recovery and else 0, and ō is the mean of o. Select
+    with `.sel({"method": "regression"})`, since xarray has its own `method=`.
+
+    References
+    ----------
+    Antofie et al. (2014).
+
+    Examples
+    --------
+    >>> rain = climate.precipitation
+    >>> palmer = dg.scpdsi(rain, temperature=climate.temperature, awc=150)
+    >>> scores = dg.hindcast(palmer, rain).sel({"method": "water_balance"})
+    >>> ended = scores.observed.sel(goal="end")
+    >>> bool(ended.sel(horizon=6) > ended.sel(horizon=1))
+    True
     """
     options = HindcastOptions.checked(horizons=horizons, goals=goals)
     return rain_needed.call_after("hindcast", options, palmer, precipitation, calibration)

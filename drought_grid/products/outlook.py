@@ -62,11 +62,50 @@ def outlook(
     since: str | None = None,
     calibration: Calibration = None,
 ) -> xr.Dataset:
-    """The need in mm and its odds, from each cell's state at the end of each month from `since`.
+    """The precipitation that ends the drought that each cell is in, and its odds.
 
+    Parameters
+    ----------
+    palmer : Dataset
+        The whole result of `scpdsi`, as it was returned or written.
+    precipitation : DataArray or Dataset
+        That from which `palmer` was made.
+    horizons : int or sequence of int
+        Months allowed for recovery, up to 24.
+    goals : mapping
+        Names, and the index that each must reach. By default `end` at −0.5 and `ameliorate` at −2.
+    method : {"water_balance", "regression"}
+        Run the cell's own soil forward, or use the regression of `recovery`.
+    since : str, optional
+        The first month with an outlook, as in "1961-01". By default, the last month.
+    calibration : path or Dataset, optional
+        The saved calibration on which `palmer` was scored, if that has moved.
+
+    Returns
+    -------
+    Dataset
+        `precipitation_needed` in mm, `percent_of_normal` and `probability`, by time, goal and
+        horizon; and `status`. The horizon opens after the month in `time`.
+
+    Notes
+    -----
     The water balance finds the multiple of normal precipitation that takes X = p·X + q·Z to the
-    goal under normal PET. A cell that is not in drought is NaN. These are climatological odds, not
-    weather forecasts. The other arguments are those of `recovery`.
+    goal under normal PET. X starts from `scphdi`, and the result is NaN where that is above the
+    goal or above −0.5. In a past month, `scpdsi` can be lower, since later months have revised it.
+    The odds come from the past climate, and are no weather forecast.
+
+    References
+    ----------
+    Antofie et al. (2014).
+
+    Examples
+    --------
+    >>> rain = climate.precipitation
+    >>> palmer = dg.scpdsi(rain, temperature=climate.temperature, awc=150)
+    >>> past = dg.outlook(palmer, rain, horizons=6, since="1961-01")
+    >>> need = past.precipitation_needed.sel(goal="end", horizon=6)
+    >>> bool((need.notnull() == (palmer.scphdi <= -0.5)).all())
+    True
     """
     options = OutlookOptions.checked(horizons=horizons, goals=goals, method=method, since=since)
     return rain_needed.call_after("outlook", options, palmer, precipitation, calibration)

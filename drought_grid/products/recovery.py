@@ -73,12 +73,50 @@ def recovery(
     goals: Mapping[str, float] = DEFAULT_GOALS,
     calibration: Calibration = None,
 ) -> xr.Dataset:
-    """The precipitation, in mm, that would take the Palmer index from X to a goal g in n months.
+    """The precipitation that would end a drought of a given depth, in each calendar month.
 
-    Z* = (g − pⁿ·X)/(q·Σpᵏ) is needed each month, and the need is Σ max(0, Z*/K + P̂) (Antofie et
-    al. 2014). Its probability comes from a gamma fitted to n-month totals. `palmer` is the result
-    of `scpdsi` on the same `precipitation`; `calibration` is only for one that was scored against
-    a calibration.nc which has since moved.
+    Parameters
+    ----------
+    palmer : Dataset
+        The whole result of `scpdsi`, as it was returned or written.
+    precipitation : DataArray or Dataset
+        That from which `palmer` was made.
+    horizons : int or sequence of int
+        Months allowed for recovery, up to 24.
+    start_indices : float or sequence of float
+        The Palmer index from which recovery starts.
+    goals : mapping
+        Names, and the index that each must reach. By default `end` at −0.5 and `ameliorate` at −2.
+    calibration : path or Dataset, optional
+        The saved calibration on which `palmer` was scored, if that has moved.
+
+    Returns
+    -------
+    Dataset
+        `precipitation_needed` in mm, `percent_of_normal` and `probability`, by goal, horizon,
+        start index and the horizon's first `month`; `best_month` and `worst_month`; and `status`.
+
+    Notes
+    -----
+    To go from the index X to the goal g in n months takes a steady anomaly
+    Z = (g − pⁿ·X)/(q·Σpᵏ), where p and q are the cell's dry duration factors. The need is
+    Σ max(0, Z/K + P̂) over those months, with Palmer's weight K and the expected precipitation P̂.
+    Its probability comes from a gamma distribution of past n-month totals, and is no weather
+    forecast. For the drought that a cell is really in, use `outlook`.
+
+    References
+    ----------
+    Antofie et al. (2014).
+
+    Examples
+    --------
+    >>> rain = climate.precipitation
+    >>> palmer = dg.scpdsi(rain, temperature=climate.temperature, awc=150)
+    >>> need = dg.recovery(palmer, rain, horizons=3).precipitation_needed.sel(goal="end")
+    >>> need.dims
+    ('horizon', 'start_index', 'month', 'lat', 'lon')
+    >>> bool((need.sel(start_index=-4) > need.sel(start_index=-2)).all())
+    True
     """
     options = RecoveryOptions.checked(horizons=horizons, start_indices=start_indices, goals=goals)
     return rain_needed.call_after("recovery", options, palmer, precipitation, calibration)
