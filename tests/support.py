@@ -99,3 +99,21 @@ def assert_same(one, other):
         a, b = (d[name].values for d in (one, other))
         a, b = (v.astype(np.float32) if v.dtype.kind == "f" else v for v in (a, b))
         np.testing.assert_array_equal(a, b, name)
+
+
+def stored_as(path, **variables):
+    """A NetCDF file that holds `name=(dims, values, attrs)` to the bit, as no writer would tidy."""
+    import netCDF4
+
+    with netCDF4.Dataset(path, "w") as file:
+        for name, (dims, values, attrs) in variables.items():
+            values, attrs, dims = np.asarray(values), dict(attrs), dims.split()
+            for dim, size in zip(dims, values.shape, strict=True):
+                if dim not in file.dimensions:
+                    file.createDimension(dim, size)
+            fill = attrs.pop("_FillValue", None)
+            variable = file.createVariable(name, values.dtype, dims, fill_value=fill)
+            variable.set_auto_maskandscale(False)
+            variable.setncatts(attrs)
+            variable[...] = values
+    return path

@@ -18,7 +18,7 @@ from drought_grid.engine.calibration import Calibrator
 from drought_grid.engine.metadata import datasets_of
 from drought_grid.engine.product import product, requirements
 from drought_grid.engine.review import counts_of, review
-from drought_grid.inputs.opening import open_array
+from drought_grid.inputs.opening import open_arrays
 from drought_grid.inputs.prepare.align import onto
 from drought_grid.inputs.prepare.maps import given_map
 from drought_grid.inputs.prepare.weather import Weather, frame_of, prepare
@@ -30,7 +30,7 @@ Latitude = float | Mapping[str, float] | xr.DataArray | None
 def weather_of(inputs: Mapping[str, Any], latitude: Latitude = None) -> Weather:
     """From a function's arguments, by the kind of input. Those that are None are not given."""
     given = {kind: data for kind, data in inputs.items() if data is not None}
-    series = {k: open_array(data, k) for k, data in given.items() if QUANTITIES[k].timed}
+    series = open_arrays({k: data for k, data in given.items() if QUANTITIES[k].timed})
     if not series:
         raise InputError(f"No data were given. Pass {next(iter(inputs))} as a DataArray.")
     maps = {kind: given_map(data, kind) for kind, data in given.items() if kind not in series}

@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 from dask.base import tokenize
 
+from drought_grid.core import notices
 from drought_grid.core.errors import ConfigError, InputError
 from drought_grid.core.quantities import QUANTITIES
 from drought_grid.core.space import WGS84
@@ -52,6 +53,17 @@ def _joined(variables: list[FileVariable], kind: str, spec: Reading) -> xr.DataA
     return (assemble if QUANTITIES[kind].timed else open_map)(variables, kind, spec)
 
 
+def with_extremes(
+    variables: list[FileVariable], kind: str, spec: Reading, given: Collection[str]
+) -> dict[str, xr.DataArray]:
+    """A series; and of a sub-daily one, the daily minimum and maximum unless they are `given`."""
+    cube = assemble(variables, kind, spec)
+    extremes = [k for k, own in QUANTITIES.items() if own.extreme_of == kind and k not in given]
+    with notices.gather():  # it has all been said of the mean
+        more = {k: assemble(variables, k, spec) for k in extremes if cube.encoding["per_day"] > 1}
+    return {kind: cube} | more
+
+
 def with_frame(cube: xr.DataArray) -> xr.DataArray:
     """Give a file's single point or row the space dimensions that it lacks."""
     placed = "lat" in cube.coords and "lon" in cube.coords
@@ -81,8 +93,17 @@ def _array_variables(
 
 def open_array(source: xr.DataArray | xr.Dataset, kind: str) -> xr.DataArray:
     """An array as a run would open its file."""
-    cube = _joined(_array_variables(source, kind, Reading(), None), kind, Reading())
-    return _with_earlier_negatives(cube, source)
+    return open_arrays({kind: source})[kind]
+
+
+def open_arrays(sources: Mapping[str, xr.DataArray | xr.Dataset]) -> dict[str, xr.DataArray]:
+    """The series that a function is given, by kind, with those that follow from them."""
+    series = {}
+    for kind, source in sources.items():
+        variables = _array_variables(source, kind, Reading(), None)
+        series |= with_extremes(variables, kind, Reading(), sources)
+        series[kind] = _with_earlier_negatives(series[kind], source)
+    return series
 
 
 def _with_earlier_negatives(cube: xr.DataArray, source: Any) -> xr.DataArray:
@@ -124,12 +145,40 @@ def read(
     latitude: float | None = None,
     **options: Any,
 ) -> xr.DataArray:
-    """Open one input as a run would: lazily, with time first, in mm per time step or °C.
+    """Open one input as a run would: lazily, with time first and in fixed units.
 
-    `source` is a path, a glob, a list of them, or an xarray object. `kind` is a key of a config's
-    `inputs`: precipitation, temperature, temperature_min, temperature_max, pet, index or awc.
-    `options` are the keys of an input's long form, such as `variable`, `units`, `date` and `fill`.
-    Daily data stay daily.
+    Parameters
+    ----------
+    source
+        A path, a glob, a list of them, or an xarray object.
+    kind
+        A key of a config's `inputs`, such as precipitation, temperature, pet, wind, index or awc.
+    crs, latitude
+        For a projected grid, or for stations, whose files lack it.
+    **options
+        The keys of an input's long form, such as `variable`, `units`, `stamps` and `fill`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Water in mm per time step, temperatures in °C, humidity in % (or kPa), wind in m/s,
+        radiation in W/m² and sunshine in hours a day. Files and Dask arrays give a Dask array.
+
+    Notes
+    -----
+    Monthly and daily data keep their step, and sub-daily data become days. Precipitation with
+    positions is set against the climate of its place, and warned of where it is far from it.
+
+    References
+    ----------
+    Eaton et al. (2024), NetCDF Climate and Forecast (CF) Metadata Conventions.
+    Xie and Arkin (1997), Bulletin of the American Meteorological Society 78, 2539-2558.
+
+    Examples
+    --------
+    >>> kelvin = (climate.temperature + 273.15).assign_attrs(units="K")
+    >>> dg.read(kelvin, "temperature").units
+    'degC'
     """
     if kind not in QUANTITIES:
         raise ConfigError(f"'{kind}' is no kind of input. Valid values: {', '.join(QUANTITIES)}.")

@@ -36,7 +36,9 @@ def input_fingerprints(plan: Plan) -> dict[str, str]:
             repr(Timeline.of(weather.series[kind])) if kind in weather.series else None,
         ]
         for kind in (*weather.series, *weather.maps, "calibration")
+        if kind == "calibration" or said.get(kind) or kind in weather.maps
     }
+    facts |= {k: facts[QUANTITIES[k].extreme_of] for k in weather.series if k not in facts}
     coords = {
         n: hashlib.sha256(c.values.tobytes()).hexdigest() for n, c in weather.frame.coords.items()
     }

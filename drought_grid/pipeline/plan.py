@@ -195,7 +195,7 @@ def plan_of(config: Config, inputs: RunInputs) -> Plan:
             f"output.geotiff_variables: no listed product maps '{unknown[0]}'. Valid values:"
             f" {listing(usual, 60)}."
         )
-    for kind in inputs.weather.series.keys() - plan.staged(plan.needs).keys():
+    for kind in plan.config.inputs.series.keys() - plan.staged(plan.needs).keys():
         notices.note(f"{kind}: no listed product uses it")
     _ = plan.raster
     return plan

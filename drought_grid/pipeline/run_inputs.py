@@ -14,7 +14,7 @@ from drought_grid.core import notices, space
 from drought_grid.engine.baseline import Baseline, baseline_of
 from drought_grid.engine.zones import Zones, zones_on
 from drought_grid.inputs.files import Unpacker, expand
-from drought_grid.inputs.opening import open_files, with_frame
+from drought_grid.inputs.opening import open_files, open_variables, with_extremes, with_frame
 from drought_grid.inputs.options import InputFiles
 from drought_grid.inputs.polygons import Polygons, read_polygons
 from drought_grid.inputs.prepare.weather import Weather, prepare
@@ -63,11 +63,16 @@ def _tabled(frame: xr.DataArray, sites: Points | None) -> Points | None:
 def open_inputs(config: Config, folder: Path, scratch: Path | None = None) -> RunInputs:
     inputs, region, unpacker, files = config.inputs, config.region, Unpacker(scratch), {}
 
-    def opened(kind: str, given: InputFiles) -> xr.DataArray:
+    def opened(kind: str, given: InputFiles) -> dict[str, xr.DataArray]:
         files[kind] = expand(given.path, folder, f"inputs.{kind}")
         found = unpacker.files(files[kind])
         files[kind] += dict.fromkeys(path for own in found for path in own.reader.companions(own))
-        return open_files(found, kind, given, inputs.crs)
+        if kind not in inputs.series:
+            return {kind: open_files(found, kind, given, inputs.crs)}
+        variables = open_variables(found, kind, given, inputs.crs)
+        series = with_extremes(variables, kind, given, inputs.series)
+        files.update(dict.fromkeys(series, files[kind]))
+        return series
 
     def polygons(key: str, given: PolygonFile) -> Polygons:
         found = read_polygons(folder / os.path.expanduser(given.path), key=key, **given.choices)
@@ -75,9 +80,9 @@ def open_inputs(config: Config, folder: Path, scratch: Path | None = None) -> Ru
         return found
 
     weather = prepare(
-        {kind: with_frame(opened(kind, given)) for kind, given in inputs.series.items()},
+        {k: with_frame(cube) for own in inputs.series.items() for k, cube in opened(*own).items()},
         {
-            k: opened(k, own) if isinstance(own, InputFiles) else own
+            k: opened(k, own)[k] if isinstance(own, InputFiles) else own
             for k, own in inputs.maps.items()
         },
         latitude=inputs.latitude,

@@ -14,7 +14,7 @@ from drought_grid.core.quantities import QUANTITIES
 from drought_grid.inputs.cf.units import Unit
 from drought_grid.inputs.file_variable import FileVariable
 from drought_grid.inputs.options import Reading
-from drought_grid.inputs.prepare import plausibility, sampling, subdaily
+from drought_grid.inputs.prepare import climate_guard, plausibility, sampling, subdaily
 from drought_grid.inputs.prepare.conversion import conversion_of
 from drought_grid.inputs.prepare.joining import Joined, Source, joined_in_dask
 from drought_grid.inputs.prepare.matching import same_cells
@@ -102,8 +102,8 @@ class Alike:
     def _refuse_unit(self) -> None:
         variable, text, values = self.sources[0].variable, self.meaning.text, ""
         if variable.data.chunks is None:
-            sample, _ = self._sampled(sampling.GLANCE)
-            values = f" {plausibility.shown(sample / self.axis.per_day)}."
+            sample, claim = self._sampled(sampling.GLANCE)
+            values = f" {plausibility.shown(claim.stored(sample.reshape(len(sample), -1)))}."
         found = f"units '{text}', which are not known for {self.kind}" if text else "no units"
         raise InputError(
             f"{variable.origin}: '{variable.variable}' has {found}.{values} Write"
@@ -120,7 +120,7 @@ class Alike:
 
             return delayed(plausibility.judge, pure=True)(*self._sampled(sampling.SCRUTINY))
         with notices.gather() as said, suppress(InputError):
-            verdict = plausibility.judge(*self._sampled(sampling.GLANCE), plausibility.FAR / 2)
+            verdict = plausibility.judge(*self._sampled(sampling.GLANCE), climate_guard.FAR / 2)
             if verdict.informed and not said.warnings:
                 return verdict
         return plausibility.judge(*self._sampled(sampling.SCRUTINY))

@@ -13,7 +13,6 @@ from drought_grid.core.timeline import Step
 from drought_grid.inputs.prepare import climate_guard, subdaily
 from drought_grid.inputs.prepare.meaning import Standing
 
-FAR = 4.0  # times the place's climate, or that part of it
 FAR_IN_ANY_SEASON = 12.0
 LEAST_IF_FREQUENT = 15.0  # mm a year
 
@@ -134,11 +133,7 @@ def _against_climate(values: Array, claim: Claim, far: float) -> tuple[bool, str
     if claim.places is None or not claim.quantity.showery:
         return False, ""
     year = claim.year or (12 if claim.step == "monthly" else 365)
-    yearly = np.nanmean(values.clip(0, 10 * claim.quantity.limits[1]), axis=0) * year
-    whole = np.isfinite(values).sum(axis=0) >= 0.8 * min(year, len(values))
-    found = climate_guard.compared(
-        np.where(whole, yearly, np.nan), *claim.places, len(values) < year
-    )
+    found = climate_guard.compared(values, year, *claim.places)
     if found is None:
         return False, ""
     if claim.year:
@@ -161,14 +156,14 @@ def _check(values: Array, stored: Array, claim: Claim, far: float) -> None:
             advice += f" If '{claim.text}' is right, confirm it: `units: {claim.text}`."
         raise InputError(f"{message} {advice}")
     if objection and claim.standing in (Standing.STATED, Standing.READ):
-        notices.warn(f"{subject} comes to {objection} If so, correct it with `units:`.")
+        notices.warn(f"{subject} comes to {objection} {climate_guard.CORRECTION}")
     elif objection:
         raise InputError(f"{subject} comes to {objection} {advice}")
     elif claim.standing is Standing.DISPUTED and not borne_out:
         raise InputError(f"{subject} is in doubt. {shown(stored)}. {advice}")
 
 
-def judge(sample: Array, claim: Claim, far: float = FAR) -> Verdict:
+def judge(sample: Array, claim: Claim, far: float = climate_guard.FAR) -> Verdict:
     """Warn of what is odd, refuse what is implausible, and say how the whole is to be read."""
     values = sample.reshape(len(sample), -1).astype(np.float64)
     values[np.isinf(values)] = np.nan
@@ -181,6 +176,8 @@ def judge(sample: Array, claim: Claim, far: float = FAR) -> Verdict:
         if claim.per_day > 1:
             days = values.reshape(-1, claim.per_day + 1, values.shape[1])
             running = _are_running(days, claim)
+            if claim.quantity.showery and np.any(days < -0.01 * claim.per_day):
+                notices.warn(f"{claim.kind}: negative amounts within a day count as 0.")
             values = days[:, -1] / claim.per_day if running else days[:, 1:].mean(axis=1)
         if informed := bool(np.isfinite(values).any()):
             _check(values, stored, claim, far)

@@ -37,7 +37,7 @@ def _all_seasons(size: int, year: int, count: int) -> Array:
     if size < year:
         return _spread(size, count)
     if count >= year:
-        return (year * _spread(size // year, count // year)[:, None] + np.arange(year)).ravel()
+        return np.ravel(year * _spread(size // year, count // year)[:, None] + np.arange(year))
     turn = np.arange(count)
     return np.sort(turn * year // count + year * (turn * 0.618 % 1 * (size // year)).astype(int))
 

@@ -13,7 +13,7 @@ from drought_grid.core.errors import InputError
 from drought_grid.core.quantities import QUANTITIES
 from drought_grid.core.timeline import Step, Timeline
 from drought_grid.inputs.polygons import Polygons
-from drought_grid.inputs.prepare import cleaning, gaps
+from drought_grid.inputs.prepare import cleaning, climate_guard, gaps
 from drought_grid.inputs.prepare.align import align, cut_to_region, grids_differ, with_latitude
 from drought_grid.inputs.prepare.maps import on_cells, warn_of_holes
 from drought_grid.inputs.prepare.outline import cut_to_polygons
@@ -158,6 +158,8 @@ def prepare(
             series = {kind: with_latitude(cube, degrees, name) for kind, cube in series.items()}
     whole = series
     moved = [k for k in series if grid and grids_differ(series[grid], series[k])]
+    if longitude is not None and "precipitation" in series:
+        climate_guard.warn_if_far(series["precipitation"])
     if box is not None:  # a cell at the region's rim needs the source's cells beyond it
         series = {k: c if k in moved else cut_to_region(c, box, k) for k, c in series.items()}
     if grid is not None:
