@@ -113,6 +113,20 @@ def test_a_days_sum_belongs_to_that_day(tmp_path):
         read(tmp_path, forecast, "precipitation")
 
 
+@pytest.mark.parametrize("running", [False, True])
+def test_hours_become_days(tmp_path, running):
+    hours, days = np.random.default_rng(2).gamma(0.5, 3e-4, (24, 2, 3, 4)), MONTHS[:1].repeat(2)
+    days += pd.to_timedelta([0, 1], "D")
+    keys = {"edition": 1, "paramId": 228, "stepType": "accum"}
+    content = b"".join(
+        messages(metres, days, **keys, stepRange=f"{0 if running else hour}-{hour + 1}")
+        for hour, metres in enumerate(hours.cumsum(0) if running else hours)
+    )
+    cube = read(tmp_path, content, "precipitation")
+    np.testing.assert_array_equal(cube.time, days)
+    np.testing.assert_allclose(cube, hours.sum(0) * 1000, rtol=1e-4)
+
+
 @pytest.mark.parametrize("edition", [1, 2])
 def test_a_file_that_is_cut_short_is_refused(tmp_path, edition):
     whole = messages(KELVIN, edition=edition)
@@ -123,6 +137,15 @@ def test_a_file_that_is_cut_short_is_refused(tmp_path, edition):
     (tmp_path / "a.grib").write_bytes(whole[:-5])
     config = write_config(tmp_path, ["pet"], inputs={"temperature": "a.grib"})
     assert "cut short" in refusal("check", config)
+
+
+def test_a_damaged_section_does_not_reach_eccodes(tmp_path):
+    whole, at = messages(KELVIN), 16
+    while whole[at : at + 4] != b"7777":
+        for place in (at + 1, at + 3, at + 4):
+            with pytest.raises(dg.DroughtGridError, match=r"a\.grib"):
+                read(tmp_path, whole[:place] + b"\xf0" + whole[place + 1 :])
+        at += int.from_bytes(whole[at : at + 4])
 
 
 def test_without_the_extra_the_install_line_is_given(tmp_path, monkeypatch):

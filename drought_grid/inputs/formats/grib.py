@@ -4,9 +4,9 @@
 twice, and unpack whole fields for all the steps of a slab at once.
 """
 
-import os
+import mmap
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -28,6 +28,8 @@ NEAR_GROUND = ("surface", "heightAboveGround", "meanSea")
 METHODS = {"max": "time: maximum", "min": "time: minimum"}
 HOURS_PER_STEP = {0: 1 / 60, 1: 1, 2: 24, 10: 3, 11: 6, 12: 12, 13: 1 / 3600}  # WMO's table 4.4
 MONTHLY_STREAMS = ("moda", "mnth", "edmo", "edmm")
+NEXT_SECTIONS = {0: (1,), 1: (2, 3), 2: (3,), 3: (4,), 4: (5,), 5: (6,), 6: (7,), 7: (2, 3, 4)}
+LEAST_LENGTHS = {1: 21, 2: 5, 3: 14, 4: 9, 5: 11, 6: 6, 7: 5}
 PROVISIONAL = "0005"  # the `expver` of ERA5's latest months
 
 
@@ -81,11 +83,33 @@ def _field(file: DataFile, place: Any, message: Any) -> Field:
     return Field(file.path, file.origin, place, *facts)
 
 
-def _ends_in_a_mark(path: Path) -> bool:
-    """ecCodes passes over a message of which only the first letters are left."""
-    with path.open("rb") as stream:
-        stream.seek(-4, os.SEEK_END)
-        return stream.read().endswith((b"G", b"GR", b"GRI", b"GRIB"))
+def _check_sections(message: Callable[[int, int], int], size: int) -> None:
+    """Of GRIB 2: they follow each other to the end, and agree on the number of points."""
+    at, last, points = 16, 0, 0
+    while at < size - 4:
+        length, number = message(at, 4), message(at + 4, 1)
+        points = message(at + 6, 4) if number == 3 else points
+        whole = number in NEXT_SECTIONS.get(last, ()) and length >= LEAST_LENGTHS[number]
+        if not whole or (number == 5 and message(at + 5, 4) > points):
+            break
+        at, last = at + length, number
+    if (at, last) != (size - 4, 7):
+        raise ValueError("a message is incomplete")
+
+
+def _check_frames(path: Path) -> None:
+    """ecCodes passes over a message's first letters, and may abort on a section's wrong length."""
+    with path.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        if data[-4:].endswith((b"G", b"GR", b"GRI", b"GRIB")):
+            raise EOFError("it ends where a message begins")
+
+        def number(at: int, size: int) -> int:
+            return int.from_bytes(data[start + at : start + at + size])
+
+        start = data.find(b"GRIB")
+        while start >= 0 and number(7, 1) == 2:
+            _check_sections(number, number(8, 8))
+            start = data.find(b"GRIB", start + number(8, 8))
 
 
 def _variables(files: list[DataFile]) -> dict[str, list[Field]]:
@@ -93,11 +117,10 @@ def _variables(files: list[DataFile]) -> dict[str, list[Field]]:
     named = defaultdict(list)
     for file in files:
         with _messages(file.path, file.origin) as messages:
+            _check_frames(file.path)
             for place, message in messages.items():
                 field = _field(file, place, message)
                 named[field.name].append(field)
-            if _ends_in_a_mark(file.path):
-                raise EOFError("it ends where a message begins")
     found = defaultdict(list)
     for name, fields in named.items():
         steps = [dict(field.attrs)["GRIB_stepType"] for field in fields]
@@ -109,9 +132,12 @@ def _variables(files: list[DataFile]) -> dict[str, list[Field]]:
 
 def _on_grid(message: Any, key: str) -> Array:
     """A message's values or positions as rows, each in the same direction."""
-    values = np.atleast_1d(np.asarray(message[key], dtype=np.float64))
     rows, columns = (message.get(size, 0) for size in ("Ny", "Nx"))
-    if rows * columns != values.size:  # a reduced grid
+    plain = rows and not message["gridType"].startswith("reduced")
+    if plain and rows * columns != message["numberOfDataPoints"]:
+        raise ValueError("its grid and its values differ in size")
+    values = np.atleast_1d(np.asarray(message[key], dtype=np.float64))
+    if not plain:
         return values
     if message.get("jPointsAreConsecutive"):
         return values.reshape(columns, rows).T
