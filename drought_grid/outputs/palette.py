@@ -12,7 +12,7 @@ import xarray as xr
 
 from drought_grid.core import status
 from drought_grid.core.arrays import Array
-from drought_grid.core.classes import CLASSES
+from drought_grid.core.classes import CLASSES, MOST_PERCENT_OF_NORMAL
 
 
 def _hex(text: str) -> list[str]:
@@ -39,6 +39,8 @@ LIKELIHOOD = {
 }
 SPOKEN_UNITS = {"1": "", "degC": "°C", "degC day": "°C·days", "percent": "%"}
 SPOKEN_UNITS |= {"day": "days", "month": "months", "year": "years"}
+# Amounts of water above either limit share the top class of a scale.
+MOST_WATER, TIMES_THE_MEDIAN = {"mm": 5000.0, "percent": MOST_PERCENT_OF_NORMAL}, 6
 
 
 class Scale(NamedTuple):
@@ -95,6 +97,15 @@ def _round_bounds(values: Array) -> list[float]:
     return [float(f"{multiple * step:.8g}") for multiple in multiples]
 
 
+def _bulk(values: Array, variable: xr.DataArray) -> Array:
+    """Water, without the amounts beyond all reach that a need can have in a dry season."""
+    most = MOST_WATER.get(variable.attrs.get("units", ""))
+    if most is None or not np.any((values > 0) & (values <= most)):
+        return values
+    values = values[values <= most]
+    return values[values <= TIMES_THE_MEDIAN * np.median(values[values > 0])]
+
+
 def scale_of(variable: xr.DataArray, values: Array) -> Scale:
     """The classes of a result's variable. Its `values` set them where no custom does."""
     attrs, scheme = variable.attrs, variable.attrs.get("colours")
@@ -112,13 +123,14 @@ def scale_of(variable: xr.DataArray, values: Array) -> Scale:
         return _categories(codes, labels, MONTH_COLOURS if len(codes) == 12 else colours)
     if scheme in ("good_odds", "bad_odds"):
         bounds = list(LIKELIHOOD.values())[:-1]
-        labels = [f"{w} ({span})" for w, span in zip(LIKELIHOOD, _ranges(bounds), strict=True)]
+        spans = _ranges([100 * bound for bound in bounds], "%")
+        labels = [f"{word} ({span})" for word, span in zip(LIKELIHOOD, spans, strict=True)]
         return Scale(bounds, _picked(BLUES if scheme == "good_odds" else BROWNS, 7), labels)
     if variable.dtype.kind == "M" or "date_format" in attrs:
         years = sorted({int(year) for year in _round_bounds(values // 10_000)})
         labels = [f"before {years[0]}", *(f"from {year}" for year in years)]
         return Scale([year * 1e4 for year in years], _picked(BLUES, len(labels)), labels)
-    bounds = [0.01, 0.05, 0.1] if scheme == "p_value" else _round_bounds(values)
+    bounds = [0.01, 0.05, 0.1] if scheme == "p_value" else _round_bounds(_bulk(values, variable))
     units = f" {spoken_units(variable)}".rstrip()
     colours = BLUES if scheme in ("blues", "p_value") else BROWNS
     return Scale(bounds, _picked(colours, len(bounds) + 1), _ranges(bounds, units))

@@ -1,1 +1,1 @@
-"""Results for the eye: figures, the HTML report and the notebook explorer."""
+"""report.html: one offline file, whose script draws the figures from the data that it carries."""

@@ -1,138 +1,228 @@
-"""report.html: one file that needs no network."""
+"""The page, put together from the sections of the listed products."""
 
-import base64
-import io
-import warnings
+import json
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import jinja2
-import matplotlib.style
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from drought_grid.core import notices, status
+from drought_grid.core import notices, space, status
 from drought_grid.core.compat import release
+from drought_grid.engine.product import Question, product
 from drought_grid.outputs.tables import Points
-from drought_grid.plot.canvas import DPI
-from drought_grid.plot.selection import Spot, at
-from drought_grid.report import summary as words
-from drought_grid.report.sections import SECTIONS, Item
+from drought_grid.plot import wording
+from drought_grid.plot.basemap import CREDIT, Basemap, basemap_of, overlay_of
+from drought_grid.plot.chart import Chart, Table
+from drought_grid.plot.map_set import Maps
+from drought_grid.plot.section import FOLD, Parts, Scene, Section, all_sections
+from drought_grid.plot.selection import (
+    Spot,
+    cell_count,
+    cell_spot,
+    is_grid,
+    only,
+    prepared,
+    space_shape,
+)
+from drought_grid.report import payload
+from drought_grid.report.live import live_json
+from drought_grid.report.opening import Opening, opening
+from drought_grid.report.payload import Json
+from drought_grid.report.zones import read_columns, zone_parts
 
-MOST_SPOTS, MOST_INDICES, MOST_LINES = 4, 3, 200
-PICTURE_BYTES = 9_000_000
+ROOM = 13_800_000  # characters of data, which leaves the text its share of 15 MB
+MOST_SITES, MOST_INDICES, MOST_LINES = 500, 3, 200
+CHAPTERS = {
+    Question.HOW_DRY: "How dry has it been?",
+    Question.HOW_MUCH_RAIN: "How much rain would end it?",
+    Question.HOW_RARE: "How rare is a drought?",
+    Question.WHAT_NEXT: "What comes next?",
+    Question.SHORT_DROUGHTS: "Short droughts, from daily rain",
+}
 
 
-def _cell_text(value: Any) -> str:
-    if not isinstance(value, float):
-        return str(value)
-    return (
-        ""
-        if np.isnan(value)
-        else f"{value:,.0f}"
-        if abs(value) >= 100
-        else f"{round(value, 3) + 0:.3g}"
-    )
+@contextmanager
+def _spared(what: str) -> Iterator[None]:
+    """A figure that fails must not cost a run its results."""
+    try:
+        yield
+    except (ValueError, LookupError, TypeError, ArithmeticError) as error:
+        notices.warn(f"report: {what} could not be drawn ({error!r}).")
 
 
-def _shown(item: Item) -> dict[str, Any]:
-    if isinstance(item, pd.DataFrame):
-        rows = [[_cell_text(value) for value in row] for row in item.itertuples(index=False)]
-        return {"header": [str(name).replace("_", " ") for name in item.columns], "rows": rows}
-    stream = io.BytesIO()
-    item.savefig(stream, format="png", dpi=DPI, metadata={"Software": None})
-    return {"png": base64.b64encode(stream.getvalue()).decode(), "alt": item.get_suptitle()}
+class Figures:
+    """Parts as the template takes them, while their data are gathered for the script."""
+
+    def __init__(self, base: Basemap, room: int, mappable: bool) -> None:
+        self.base, self.room, self.mappable = base, room, mappable
+        self.data: list[Json] = []
+
+    def _described(self, part: Chart | Maps | Table) -> Json:
+        if isinstance(part, Table):
+            return {"kind": "table"} | part._asdict()
+        if isinstance(part, Maps):
+            data, names = payload.maps_json(part, self.base), list(part.names)
+            legend = [("bars", *key) for key in part.legend]
+        else:
+            data, names = payload.chart_json(part), [panel.title for panel in part.panels]
+            legend = [(mark.kind, mark.colour, label) for label, mark in part.legend.items()]
+        if (size := len(json.dumps(data))) > self.room:
+            return {"kind": "left out", "title": part.title}
+        self.room -= size
+        self.data.append(data)
+        return {
+            "kind": "maps" if isinstance(part, Maps) else "chart",
+            "number": len(self.data) - 1,
+            "title": part.title,
+            "caption": part.caption,
+            "columns": min(part.columns, len(names)),
+            "names": names,
+            "legend": legend,
+        }
+
+    def of(self, parts: Parts, owner: str) -> dict[str, list[Json]]:
+        groups: dict[str, list[Json]] = {"shown": [], "folded": []}
+        group = groups["shown"]
+        with _spared(f"a figure of {owner}"):
+            for part in parts:
+                if part is FOLD:
+                    group = groups["folded"]
+                elif self.mappable or not isinstance(part, Maps):
+                    group.append(self._described(part))
+        return groups
 
 
-def _views(result: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
-    """The result once per index, with that index's name."""
+def _views(result: xr.Dataset, members: Mapping[Any, int]) -> list[xr.Dataset]:
+    """The result once per index, and of an ensemble's first member."""
+    result = result.isel(members, missing_dims="ignore")
+    result = prepared(result, "status") if "status" in result else result
     if "index" not in result.dims:
-        yield result.attrs.get("index", ""), result
-    for name in result["index"].values[:MOST_INDICES] if "index" in result.dims else ():
-        yield name, result.sel(index=name, drop=True)
+        return [result]
+    names = result["index"].values[:MOST_INDICES].tolist()
+    return [result.sel(index=name, drop=True).assign_attrs(index=name) for name in names]
 
 
-def _sections(results: words.Results, spots: list[Spot]) -> Iterator[dict[str, Any]]:
-    room = PICTURE_BYTES
-    for product in filter(results.__contains__, SECTIONS):
-        section = SECTIONS[product]
-        for index, view in _views(results[product]):
-            items = []
-            try:
-                for item in map(_shown, section.items(view, spots)):
-                    room -= len(item.get("png", ""))
-                    items.append(
-                        item
-                        if room > 0
-                        else {"note": "A figure is left out, to keep this file small."}
-                    )
-            except (
-                ValueError,
-                IndexError,
-                KeyError,
-                TypeError,
-            ) as error:  # must not cost the results
-                notices.warn(f"report: a figure of {product} could not be drawn ({error!r}).")
-            heading = f"{section.heading} ({index})" if index else section.heading
-            yield {"heading": heading, "introduction": section.introduction, "parts": items}
-        release(results[product])
-
-
-def _spots(points: Points | None, most: int) -> list[Spot]:
+def _spots(points: Points | None, cube: xr.DataArray) -> list[Spot]:
     if points is None:
         return []
-    return [
-        Spot(str(name), {dim: int(where[i]) for dim, where in points.cells.items()})
-        for i, name in enumerate(points.names[:most])
+    places = [
+        points.cells.get(dim, np.zeros(len(points.names), int)) for dim in space.space_dims(cube)
     ]
+    cells = np.ravel_multi_index(places, space_shape(cube)).tolist()
+    return list(map(Spot, map(str, points.names[:MOST_SITES]), cells))
 
 
-def _conditions(results: words.Results, spots: list[Spot]) -> list[tuple[str, str, str]]:
-    index = words.main_index(results)
-    if index is None or (len(spots) == 1 and index[0].size == 1):
-        return []
-    values = [float(at(index, spot)) for spot in spots]
-    return [
-        (
-            spot.name,
-            words.condition(v, index.attrs["index_kind"]),
-            f"{index.name} {v:.1f}" * (v == v),
+def _coverage(record: Mapping[str, Any], cube: xr.DataArray) -> str:
+    """The months and the places, in words."""
+    period = next(own["period"] for own in record["inputs"].values() if "period" in own)
+    ends = (map(int, end.split("-")[:2]) for end in period.split(" to "))
+    months = " to ".join(wording.month_name(12 * year + month - 1) for year, month in ends)
+    count, where = cell_count(cube), space.positions(cube)
+    places = wording.counted(count, "cell" if is_grid(cube) else "station")
+    if count == 1:
+        return " · ".join(filter(None, [months, cell_spot(cube, 0).name]))
+    if is_grid(cube) and where is not None:
+        lat, lon = (np.array([np.nanmin(own), np.nanmax(own)]) for own in where)
+        north, east = (
+            " to ".join(f"{abs(end):.4g}° {signs[end < 0]}" for end in ends.tolist())
+            for ends, signs in ((lat, "NS"), (space.wrapped(lon), "EW"))
         )
-        for spot, v in zip(spots, values, strict=True)
+        places += f", {north} and {east}"
+    return f"{months} · {places}"
+
+
+def _chapters(
+    views: Mapping[str, list[xr.Dataset]],
+    sections: Mapping[str, Section],
+    scene: Scene,
+    figures: Figures,
+) -> Iterator[tuple[str, str, Json]]:
+    for name, own in views.items():
+        section = sections[name]
+        for view in own:
+            by = f", by {wording.index_label(view.attrs['index'])}" if "index" in view.attrs else ""
+            text = {"heading": section.heading + by, "introduction": section.introduction}
+            yield (
+                CHAPTERS[product(name).question],
+                name,
+                text | figures.of(section.parts(view, scene), name),
+            )
+
+
+def _flags(record: Mapping[str, Any]) -> Table:
+    products: dict[tuple[str, int], list[str]] = {}
+    for name, own in record["products"].items():
+        for flagged in filter(lambda flagged: flagged[1], own["flags"].items()):
+            products.setdefault(flagged, []).append(name)
+    rows = [
+        (flag.replace("_", " "), f"{count:,}", ", ".join(names), status.MEANINGS[flag])
+        for (flag, count), names in products.items()
     ]
+    return Table("Flagged cells", ["Flag", "Cells", "In", "Meaning"], rows)
+
+
+def _template() -> jinja2.Template:
+    files = resources.files("drought_grid.report").joinpath("assets")
+    loader = jinja2.FunctionLoader(lambda name: files.joinpath(name).read_text("utf-8"))
+    how: Json = {"trim_blocks": True, "lstrip_blocks": True, "undefined": jinja2.StrictUndefined}
+    return jinja2.Environment(loader=loader, autoescape=True, **how).get_template("page.html")
 
 
 def write_report(
     path: Path,
-    results: words.Results,
+    results: Mapping[str, xr.Dataset],
     record: Mapping[str, Any],
     points: Points | None,
     zones: Path | None = None,
 ) -> None:
-    text = resources.files("drought_grid.report").joinpath("page.html").read_text("utf-8")
-    template = jinja2.Environment(
-        autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
-    ).from_string(text)
-    with warnings.catch_warnings(), matplotlib.style.context("default"):
-        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")  # a name in another script
-        opening = words.opening(results)
-        conditions = _conditions(results, _spots(points, 3 * MOST_SPOTS))
-        sections = list(_sections(results, _spots(points, MOST_SPOTS)))
-    flags = [
-        (product, flag, count, status.MEANINGS[flag])
-        for product, own in record["products"].items()
-        for flag, count in own["flags"].items()
-        if count
-    ]
-    page = template.render(
+    sections = all_sections()
+    mapped = [result for result in results.values() if "status" in result]
+    members = {
+        d: 0
+        for own in mapped
+        for d in own["status"].dims
+        if d not in ("index", *space.space_dims(own))
+    }
+    views = {name: _views(results[name], members) for name in sections if name in results}
+    first = {name: own[0] for name, own in views.items()}
+    cubes = (only(view["status"]) for view in first.values() if "status" in view)
+    cube = next(cubes, prepared(xr.DataArray(0)))
+    scene = Scene(first, cube, _spots(points, cube) if mapped else [])
+    base = basemap_of(cube, overlay_of(record["config"], zones if mapped else None))
+    columns = read_columns(zones) if zones and base.crs else {"zone": np.array([])}
+
+    data: Json = {"base": payload.basemap_json(base, columns["zone"].tolist()), "live": None}
+    answers = Opening("", [], [], [])
+    with _spared("the first screen"):
+        answers = opening(scene, sections)
+    with _spared("the live map"):
+        data["live"] = live_json(scene, base)
+    mappable = not scene.alone and (is_grid(cube) or bool(base.crs))
+    figures = Figures(base, ROOM - len(json.dumps(data)), mappable)
+    chapters: dict[str, list[Json]] = {}
+    kind = (record["config"]["inputs"].get("index") or {}).get("kind")
+    if (parts := figures.of(zone_parts(columns, scene, kind), "the zones"))["shown"]:
+        chapters["Which zones are worst hit?"] = [{"heading": "", "introduction": ""} | parts]
+    for chapter, name, section in _chapters(views, sections, scene, figures):
+        chapters.setdefault(chapter, []).append(section)
+        release(results[name])
+
+    page = _template().render(
         record=record,
-        opening=opening,
-        conditions=conditions,
-        sections=sections,
-        flags=flags,
+        coverage=_coverage(record, cube) if mapped else "",
+        members=[f"{dim} {mapped[0][dim].values[0]}" for dim in members],
+        opening=answers,
+        caveat=wording.CAVEAT,
+        chapters=chapters,
+        flags=_flags(record),
+        credit=CREDIT * bool(base.crs),
         most=MOST_LINES,
+        gridded=is_grid(cube),
+        data=data | {"figures": figures.data},
     )
     path.write_text(page, "utf-8")

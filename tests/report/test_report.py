@@ -1,84 +1,170 @@
+import calendar
+import html
+import json
+import re
+
 import numpy as np
 import pytest
+import xarray as xr
+from playwright.sync_api import expect
 from support import climate, record, write_config
 
 import drought_grid as dg
 from drought_grid.engine.product import product_names
-from drought_grid.outputs.palette import likelihood
-from drought_grid.report import summary as words
 
-HOSTILE = "<b>=1+1"
+NAME = "</script><b>=1+1 $\\frac$ 東京"
+REPORT = {"report": True}
+ALL_DRAWN = "[...document.querySelectorAll('.panel')].every(panel => panel.firstChild)"
 
 
-@pytest.fixture(scope="module", params=["grid", "station"])
-def out(request, tmp_path_factory):
+def zones_file(folder):
+    def box(name, west, east):
+        ring = [[west, 43], [east, 43], [east, 51], [west, 51], [west, 43]]
+        geometry = {"type": "Polygon", "coordinates": [ring]}
+        return {"type": "Feature", "properties": {"name": name}, "geometry": geometry}
+
+    zones = {"type": "FeatureCollection", "features": [box("East", 22, 28), box(NAME, 16, 22)]}
+    (folder / "zones.geojson").write_text(json.dumps(zones))
+    return {"path": "zones.geojson", "name": "name"}
+
+
+@pytest.fixture(scope="module")
+def out(tmp_path_factory):
+    """Every product, on a grid whose west has just had a dry year."""
     folder, data = tmp_path_factory.mktemp("report"), climate(daily=True)
-    if request.param == "station":
-        data = data.isel(lat=1, lon=1).expand_dims(station=[HOSTILE])
-    sites = {HOSTILE: {"lat": 47, "lon": 20.3}, "$\\frac$ 東京": {"lat": 47, "lon": 20.4}}
-    products = dict.fromkeys(product_names()) | {"events": {"index": ["spi_3", "scpdsi"]}}
-    dg.run(write_config(folder, products, data, sites=sites, output={"report": True}))
+    data.precipitation[-330:, :, :2] *= 0.3
+    data.precipitation[-330:, :, 2:] *= 1.8
+    products = dict.fromkeys(product_names()) | {
+        "events": {"index": ["spi_3", "scpdsi"]},
+        "outlook": {"since": "1985-01"},
+        "frequency": {"durations": [1, 3], "distribution": "gamma2"},
+    }
+    keys = {"sites": {NAME: {"lat": 47, "lon": 20.3}}, "zones": zones_file(folder)}
+    dg.run(write_config(folder, products, data, output=REPORT, **keys))
     return folder / "out"
 
 
-def test_the_report_is_whole_offline_and_keeps_names_as_text(out, page):
-    assert not [text for text in record(out)["warnings"] if text.startswith("report")]
-    assert (out / "report.html").stat().st_size < 10_000_000
-    problems, requests = [], []
+@pytest.fixture
+def opened(page):
+    """Opens a report offline, and afterward checks that it had no error and asked for nothing."""
+    problems = []
+    page.context.set_offline(True)
     page.on("console", lambda message: problems.append(message.text))
     page.on("pageerror", lambda error: problems.append(error))
-    page.on("request", lambda request: requests.append(request.url))
-    page.goto((out / "report.html").as_uri())
+    page.on("request", lambda own: own.is_navigation_request() or problems.append(own.url))
+
+    def open_report(folder):
+        assert not [text for text in record(folder)["warnings"] if text.startswith("report")]
+        page.goto((folder / "report.html").as_uri())
+        expect(page.locator("#cell")).not_to_be_empty(timeout=30_000)
+        return page
+
+    yield open_report
     assert problems == []
-    assert [url for url in requests if not url.startswith("data:")] == [
-        (out / "report.html").as_uri()
-    ]
-    assert page.locator("h2").first.inner_text() == "Drought now"
-    assert page.locator("h2").count() == len(product_names()) + 3
-    assert (
-        page.evaluate("[...document.images].filter(image => image.naturalWidth > 500).length") > 15
-    )
-    assert HOSTILE in page.inner_text("body")
+
+
+def click(page, across, down):
+    box = page.locator("#map").bounding_box()
+    page.locator("#map").click(position={"x": across * box["width"], "y": down * box["height"]})
+
+
+def assert_reads_true(page, index, step):
+    """The readout's value is that of the place and month which it names."""
+    text = page.inner_text("#cell")
+    lat, lon, month, year, value = re.search(
+        r"([\d.]+)° N, ([\d.]+)° E · (\w+) (\d+) · .*: (\S+),", text
+    ).groups()
+    cell = index.sel(lat=float(lat), lon=float(lon), method="nearest", tolerance=0.01)[step]
+    assert (calendar.month_name[cell.time.dt.month.item()], cell.time.dt.year) == (month, int(year))
+    assert float(value) == round(cell.item(), len(value.split(".")[1]))
+    return cell
+
+
+def summary(folder):
+    text = (folder / "report.html").read_text("utf-8")
+    return html.unescape(re.search('(?s)<p id="summary">(.*?)</div>', text)[1])
+
+
+def test_the_live_map_gives_what_the_files_hold(out, opened):
+    page, index = opened(out), xr.load_dataset(out / "scpdsi.nc").scpdsi
+    for step, row, column in [(0, 0, 0), (115, 2, 3), (359, 1, 1)]:
+        page.locator("#month").fill(str(step))
+        click(page, (column + 0.5) / 4, (2.5 - row) / 3)
+        cell = assert_reads_true(page, index, step)
+        assert (cell.lat, cell.lon) == (index.lat[row], index.lon[column])
+    need = xr.load_dataset(out / "outlook.nc").precipitation_needed.sel(goal="end", horizon=6)
+    assert f"Within 6 months: {need[-1, 1, 1].item():,.0f} mm" in page.inner_text("#need")
+    assert page.locator("#history path, #fan path").count() > 10
+
+    for key in ("ArrowRight", "ArrowUp", "PageUp"):
+        page.locator("#map").press(key)
+    cell = assert_reads_true(page, index, 358)
+    assert (cell.lat, cell.lon) == (index.lat[2], index.lon[2])
+    assert cell > 0
+    assert "mm" not in page.inner_text("#need")
+    page.locator("#index").select_option("spi_12")
+    expect(page.locator("#cell")).to_contain_text("SPI-12")
+    assert_reads_true(page, xr.load_dataset(out / "spi.nc").spi_12, 358)
+    page.get_by_role("button", name=NAME).click()
+    assert page.inner_text("#cell").startswith(f"{NAME} · 47.00° N, 20.33° E")
+
+    page.set_viewport_size({"width": 380, "height": 800})
+    page.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
+    page.wait_for_function(ALL_DRAWN)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 380
+    assert page.locator("main h3[id]").count() == len(product_names()) + 1
+    page.locator("figure.maps canvas").first.hover(position={"x": 60, "y": 60})
+    assert page.inner_text("#tip").startswith(f"{NAME}: ")
+    assert page.locator("figure table").first.locator("td").all_inner_texts()[:2] == ["1", NAME]
     assert page.locator("b").count() == 0
 
 
-def test_the_opening_gives_the_real_need(cube):
-    rain, warmth = cube.precipitation[:, 0, 0].copy(), cube.temperature[:, 0, 0]
-    rain[-10:] *= 0.2
-    rain, warmth = (one.expand_dims(station=["A"]) for one in (rain, warmth))
-    palmer = dg.scpdsi(rain, temperature=warmth, awc=150)
-    outlook = dg.outlook(palmer, rain)
-    sentences, needs, remark = words.opening({"scpdsi": palmer, "outlook": outlook})
-    assert sentences[0].startswith("At the end of December 1990, this place was in extreme drought")
-    assert (
-        f"In 3 months: {outlook.precipitation_needed.sel(goal='end', horizon=3).item():.0f} mm"
-        in needs[1]
+def test_the_first_screen_answers_the_four_questions(out):
+    index, now = (
+        xr.load_dataset(out / "scpdsi.nc").scpdsi[-1],
+        xr.load_dataset(out / "frequency.nc"),
     )
-    assert "exceptionally unlikely" in needs[0]
-    assert "not a weather forecast" in remark
+    assert ((index <= -2) == (index.lon < 22)).all()
     assert (
-        "from January on"
-        in words.opening({"scpdsi": palmer, "recovery": dg.recovery(palmer, rain)})[0][1]
+        "December 1990, by Sc-PDSI, moderate or worse drought covered 50% of the area"
+        in summary(out)
     )
-    assert len(words.opening({"recovery": dg.recovery(palmer, rain)})[1]) == 3
+    assert "add the line" not in summary(out)
+    answers = re.findall('data-question="[^"]*">([^<]*)', (out / "report.html").read_text("utf-8"))
+    need = xr.load_dataset(out / "outlook.nc").precipitation_needed.sel(goal="end", horizon=6)
+    chance = xr.load_dataset(out / "scenarios.nc").recovery_within.sel(goal="end", lead=12)
+    assert f"(Sc-PDSI {index[1, 1].item():.2f})" in answers[0]
+    months, years = (now[f"current_{name}"][1, 1].item() for name in ("duration", "return_period"))
+    assert answers[1].endswith(f"{months:.0f} months, which is about once in {years:.0f} years")
+    assert answers[2].startswith(f"{need[-1, 1, 1].item():,.0f} mm within 6 months")
+    assert answers[3].endswith(f"{chance[-1, 1, 1].item():.0%} by December 1991")
 
 
-def test_likelihood_words():
-    found = [likelihood(p) for p in (0.005, 0.2, 0.5, 0.95, 1)]
-    assert found == [
-        "exceptionally unlikely",
-        "unlikely",
-        "about as likely as not",
-        "very likely",
-        "virtually certain",
-    ]
+def test_a_large_grid_is_coarsened_and_says_so(tmp_path, opened, monkeypatch):
+    monkeypatch.setattr("drought_grid.report.live.ROOM", 1_530_000)
+    data, sites = climate(12, 15)[["precipitation"]], {"A": {"lat": 44, "lon": 17}}
+    data.precipitation[:, 6:, :6] = np.nan
+    config = write_config(tmp_path, {"spi": {"scales": 3}}, data, output=REPORT, sites=sites)
+    index, page = dg.run(config)["spi"].spi_3, opened(tmp_path / "out")
+    assert "one cell in every 2 × 2" in page.inner_text("#live")
+    assert assert_reads_true(page, index, 359).lat == 44
+    click(page, 0.7, 0.6)
+    assert abs(assert_reads_true(page, index, 359).lon - 24.2) < 1
+    click(page, 0.1, 0.1)
+    assert page.inner_text("#cell") == "No data here · December 1990"
+    for product in ("frequency", "outlook", "scenarios"):
+        assert f"add the line {product}: under products:" in page.inner_text("#answers")
 
 
-def test_a_map_shows_the_chosen_month_north_up_in_its_true_aspect(palmer):
-    panel = dg.plot.maps(palmer.scpdsi, time="1970-05").axes[0]
-    month = palmer.scpdsi.sel(time="1970-05-01").values[::-1]
-    np.testing.assert_array_equal(panel.images[0].get_array() <= 2, month <= -2)
-    assert panel.get_aspect() == pytest.approx(1 / np.cos(np.radians(47)))
-    assert panel.get_title() == "1970-05"
-    with pytest.raises(dg.ConfigError, match="2050"):
-        dg.plot.maps(palmer.scpdsi, time="2050-01")
+def test_one_station_in_a_dry_season_is_told_that_the_need_is_out_of_reach(cube, tmp_path, opened):
+    data = cube.isel(lat=1, lon=1).expand_dims(station=[NAME]).copy(deep=True)
+    data["precipitation"] = data.precipitation * xr.where(data.time.dt.month <= 3, 0.002, 1)
+    data.precipitation[0, -9:] *= 0.3
+    data.precipitation.attrs["units"] = "mm"
+    products = {"scpdsi": None, "outlook": {"horizons": [1, 3]}}
+    need = dg.run(write_config(tmp_path, products, data, output=REPORT))["outlook"]
+    assert need.percent_of_normal.sel(goal="end").min() > 2000
+    page = opened(tmp_path / "out")
+    assert "out of reach within 3 months" in page.inner_text("#summary")
+    assert "Within 3 months: out of reach" in page.inner_text("#need")
+    assert page.inner_text("#cell").startswith(NAME)

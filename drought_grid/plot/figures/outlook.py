@@ -1,0 +1,100 @@
+"""The rain that would end the present drought."""
+
+import numpy as np
+import xarray as xr
+
+from drought_grid.core import status
+from drought_grid.core.classes import MOST_PERCENT_OF_NORMAL
+from drought_grid.plot import needs, wording
+from drought_grid.plot.chart import Chart, titled
+from drought_grid.plot.drawing import Figure, draw_chart
+from drought_grid.plot.map_set import NO_DROUGHT, OUT_OF_REACH, maps_along
+from drought_grid.plot.section import FOLD, Answer, Parts, Scene, Section
+from drought_grid.plot.selection import Site, Spot, by_cell, months_of, prepared, some, spot_of
+
+__all__ = ["outlook"]
+UNSCORED = status.NO_DATA | status.SHORT_RECORD | status.FIT_FAILED
+
+
+def _chart(result: xr.Dataset, spot: Spot) -> Chart:
+    panels = []
+    for goal in result["goal"].values[: needs.MOST_GOALS]:
+        need, title = {"": needs.need_at(result, spot, goal=goal)}, needs.goal_title(result, goal)
+        panels += needs.need_panels(title, need, result["horizon"].values, "none is needed")
+    title = titled(f"The rain needed after {wording.month_name(months_of(result)[-1])}", spot)
+    return Chart(title, panels, 3, wording.CAVEAT, 2.3)
+
+
+def outlook(result: xr.Dataset, site: Site = None) -> Figure:
+    """The rain needed and its odds by horizon, from the last month's drought.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From `drought_grid.outlook`.
+    site : (lat, lon) or str, optional
+        A point or a station. By default, the median of the cells in a dry spell.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> palmer = dg.scpdsi(climate.precipitation, temperature=climate.temperature, awc=150)
+    >>> dg.plot.outlook(dg.outlook(palmer, climate.precipitation)).axes[0].get_ylabel()
+    'Rain needed (mm)'
+    """
+    result = prepared(result, *needs.NAMES)
+    return draw_chart(_chart(result, spot_of(result, site)), result)
+
+
+def _answer(result: xr.Dataset, scene: Scene) -> Answer:
+    goal, horizons = needs.highest_goal(result), result["horizon"].values
+    need, scored = needs.need_by_cell(result, goal=goal), by_cell(result["status"]) & UNSCORED == 0
+    under_way = np.isfinite(need.amount).any(axis=0)
+
+    def site(cell: int) -> str:
+        if not under_way[cell]:
+            return "None" if scored[cell] else "No value"
+        return wording.sentence(
+            needs.easiest(needs.Need(*(own[:, cell] for own in need)), horizons)
+        )
+
+    if not under_way.any():
+        return Answer("No place with a value is in a dry spell that rain has yet to end.", site)
+    deep = scene.in_drought & under_way
+    cells, what = (deep, "drought") if deep.any() else (under_way, "dry spell")
+    percent = np.where(need.unreachable, np.inf, need.percent)
+    typical = needs.Need(*(scene.typical(own, cells) for own in need._replace(percent=percent)))
+    aim = wording.aim(goal).replace("drought", what)
+    where = "" if scene.alone else f" in the typical place in {'drought' if deep.any() else 'one'}"
+    return Answer(f"To {aim}{where} would take {needs.easiest(typical, horizons, True)}.", site)
+
+
+def _parts(result: xr.Dataset, scene: Scene) -> Parts:
+    shown = some(result, "horizon")
+    scored, first = by_cell(result["status"]) & UNSCORED == 0, needs.highest_goal(result)
+    for goal in sorted(result["goal"].values, key=lambda goal: goal != first)[: needs.MOST_GOALS]:
+        own, aim = shown.sel(goal=goal), wording.aim(goal)
+        need = needs.need_by_cell(own)
+        calm = {NO_DROUGHT: scored & np.isnan(need.amount)}
+        special = calm | {OUT_OF_REACH: need.unreachable}
+        yield maps_along(
+            f"The rain needed to {aim}", own["precipitation_needed"], "horizon", special
+        )
+        chance = own["probability"].assign_attrs(colours="good_odds")
+        yield maps_along(f"The odds of enough rain to {aim}", chance, "horizon", calm)
+        if not scene.alone:
+            yield FOLD
+    yield from (_chart(result, spot) for spot in scene.spots(result["probability"]))
+
+
+SECTION = Section(
+    "The rain needed now",
+    "From each place's own soil water and Palmer index. A need is out of reach when it is over"
+    f" {MOST_PERCENT_OF_NORMAL / 100:g} times the normal rain. {wording.CAVEAT}",
+    _parts,
+    _answer,
+    rank=1,
+)

@@ -1,0 +1,8 @@
+from drought_grid.plot.index_section import index_section
+
+SECTION = index_section(
+    "Rain against normal (SPI)",
+    "How unusual the rain of the last few months has been: SPI-3 looks back 3 months, and SPI-12 a"
+    " year. Moderate drought begins at -1, which comes in about one month of six.",
+    rank=3,
+)

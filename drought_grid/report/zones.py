@@ -1,0 +1,115 @@
+"""The map and the ranked table of the zones, from zones.gpkg."""
+
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from drought_grid.core.arrays import Array
+from drought_grid.core.classes import DEGREES
+from drought_grid.plot import needs, wording
+from drought_grid.plot.chart import Table
+from drought_grid.plot.figures.frequency import rarity
+from drought_grid.plot.map_set import classified
+from drought_grid.plot.section import FOLD, Parts, Scene
+from drought_grid.plot.selection import months_of
+
+OPEN_ROWS, MOST_ROWS = 12, 1000
+Columns = dict[str, Array]
+
+
+def read_columns(path: Path) -> Columns:
+    from pyogrio import raw
+
+    about, _, _, columns = raw.read(path, layer="zones", read_geometry=False)
+    return dict(zip(about["fields"], columns, strict=True))
+
+
+def _answers(scene: Scene) -> Iterator[tuple[str, str, Callable[[float], str]]]:
+    """For the other three questions: a heading, the start of a column's name, and its wording."""
+    if (result := scene.results.get("frequency")) is not None:
+        record, label = result.sizes["year"], wording.index_label(result.attrs["index"])
+        yield (
+            f"How rare, by {label}",
+            "frequency_current_return_period",
+            lambda t: rarity(t, record),
+        )
+    if (result := scene.results.get("outlook")) is not None:
+        goal, months = needs.highest_goal(result), result["horizon"].values.max()
+        heading = f"Rain to {wording.aim(goal)} within {wording.counted(months, 'month')}"
+        yield heading, f"outlook_precipitation_needed_{goal}_{months}", "{:,.0f} mm".format
+        yield (
+            "Out of reach in",
+            f"outlook_out_of_reach_{goal}_{months}",
+            lambda s: wording.percent(s) if s else "",
+        )
+    if (result := scene.results.get("scenarios")) is not None:
+        goal, months = needs.highest_goal(result), result["lead"].values.max()
+        by = wording.month_name(months_of(result)[-1] + months)
+        yield (
+            f"Odds to {wording.aim(goal)} by {by}",
+            f"scenarios_recovery_within_{goal}_{months}",
+            wording.percent,
+        )
+
+
+def zone_parts(columns: Columns, scene: Scene, input_kind: str | None) -> Parts:
+    indices = {str(name): index for name, index in scene.indices.items()}
+    name = next((name for name in (*indices, "input") if f"{name}_{DEGREES[0]}" in columns), None)
+    if name is None:
+        return
+    kind = xr.DataArray(attrs={"index_kind": input_kind}) if name == "input" else indices[name]
+    label, mean, shares = wording.index_label(name), columns[name], [f"{name}_{d}" for d in DEGREES]
+    year, month = map(int, columns["time"][0].split("-"))
+    when = wording.month_name(12 * year + month - 1)
+    yield classified(f"The mean {label} of each zone in {when}", {"": mean}, kind)._replace(
+        of_zones=True
+    )
+
+    wanted = [
+        *zip(
+            ("In drought", "Severe or worse", "Extreme"), shares, [wording.percent] * 3, strict=True
+        ),
+        (f"Mean {label}", name, "{:.2f}".format),
+        *_answers(scene),
+        ("Has data in", "coverage", lambda share: wording.percent(share) if share < 0.995 else ""),
+    ]
+    widest = (np.nan_to_num(-columns[share].round(3), nan=1) for share in shares[::-1])
+    order = np.lexsort((mean, *widest))[:MOST_ROWS]
+    table = {
+        "Rank": [str(rank + 1) for rank in range(order.size)],
+        "Zone": list(columns["zone"][order]),
+    }
+    for heading, start, say in wanted:
+        start = re.sub(r"\W", "_", start)
+        found = (
+            start
+            if start in columns
+            else next((own for own in columns if own.startswith(f"{start}_")), None)
+        )
+        texts = (
+            ["" if np.isnan(value) else say(value) for value in columns[found][order]]
+            if found
+            else []
+        )
+        table |= {heading: texts} if any(texts) else {}
+    rows = list(zip(*table.values(), strict=True))
+    caption = (
+        "Shares are of the part of the zone that has data. Needs and odds are means over the part"
+        " that is dry, and rarity is its median. tables/zones.csv has every zone and month."
+    )
+    yield Table(
+        f"The zones, from the widest drought down, in {when}",
+        list(table),
+        rows[:OPEN_ROWS],
+        caption,
+    )
+    yield FOLD
+    if rows[OPEN_ROWS:]:
+        yield Table(
+            f"Zones {OPEN_ROWS + 1} to {len(rows):,}, of {mean.size:,}",
+            list(table),
+            rows[OPEN_ROWS:],
+        )
