@@ -16,6 +16,7 @@ from drought_grid.core.text import listing
 from drought_grid.inputs.options import Reading
 from drought_grid.inputs.readers import DataFile, Reader
 from drought_grid.inputs.stations import tables
+from drought_grid.inputs.stations.cells import NoHeaderError
 from drought_grid.inputs.stations.date_columns import row_days
 from drought_grid.inputs.stations.records import (
     Records,
@@ -103,7 +104,10 @@ def _mean_of(low: Series, high: Series) -> Series:
 def _records(
     contents_of: Callable[[DataFile, Reading], Contents], file: DataFile, kind: str, spec: Reading
 ) -> Records:
-    contents = contents_of(file, spec)
+    try:
+        contents = contents_of(file, spec)
+    except NoHeaderError:  # someone has kept the preamble, but rearranged the table
+        return tables.records(file, kind, spec)
     elements = contents.elements
     empty = Records(contents.stations, step=contents.step, provisional=contents.provisional)
 
@@ -149,7 +153,10 @@ def _records(
 def _variables(
     contents_of: Callable[[DataFile, Reading], Contents], file: DataFile
 ) -> dict[str, dict[str, Any]]:
-    contents = contents_of(file, Reading())
+    try:
+        contents = contents_of(file, Reading())
+    except NoHeaderError:
+        return tables.variables(file)
     return {
         name: {
             "quantity": element.kind,
@@ -173,8 +180,8 @@ def archive_reader(
     """
 
     def recognises(path: Path, head: bytes) -> bool:
-        if head.startswith((b"PK\3\4", b"\x1f\x8b", b"\xd0\xcf")):  # packed, or a workbook
-            return False
+        if head.startswith((b"PK\3\4", b"\x1f\x8b", b"\xd0\xcf")) or head[257:262] == b"ustar":
+            return False  # packed, or a workbook
         text = head.replace(b"\0", b"").decode("ascii", "ignore").replace("\r", "\n")
         return bool(re.fullmatch(describing, path.name) or re.search(pattern, text))
 

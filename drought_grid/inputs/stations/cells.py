@@ -44,6 +44,10 @@ TYPOGRAPHY = {"−": "-", "–": "-", "—": "-", "\xa0": " ", "\u202f": " ", "�
 TYPOGRAPHY |= dict.fromkeys("\ufeff\u200b\u200e\u200f\x1a", "")
 
 
+class NoHeaderError(InputError):
+    """The file lacks its archive's line of column names."""
+
+
 class Row(NamedTuple):
     line: int
     cells: list[str]
@@ -224,7 +228,7 @@ def read_sheet(file: DataFile, spec: Reading, header: str | None = None) -> Shee
         text = read_text(file, spec)
         if header:
             if not (found := re.search(header, text)):
-                raise malformed(file.origin, text.count("\n") + 1, "no column names come before it")
+                raise NoHeaderError(f"{file.origin} has no line of column names.")
             _refuse_cut_line(text, file.origin)
             preamble = text[: found.start()].split("\n")[:-1]
             text = "\n" * len(preamble) + text[text.rfind("\n", 0, found.start()) + 1 :]

@@ -11,7 +11,7 @@ from drought_grid.inputs.cf.time import day_counts
 from drought_grid.inputs.options import Reading
 from drought_grid.inputs.readers import DataFile
 from drought_grid.inputs.stations import archives
-from drought_grid.inputs.stations.archives import Contents, Element
+from drought_grid.inputs.stations.archives import GAP, Contents, Element
 from drought_grid.inputs.stations.cells import malformed, read_text
 from drought_grid.inputs.stations.date_columns import row_days
 from drought_grid.inputs.stations.records import Series, Station
@@ -19,7 +19,7 @@ from drought_grid.inputs.stations.structure import read_table
 
 CODE = r"[A-Z]{2}[-\w]{9}"
 MONTH_LINE = rf"{CODE}\d{{6}}[A-Z][\w*]{{3}}[- \d]{{4}}\d"
-DAY_LINE = rf"{CODE},\d{{8}},[A-Z][\w*]{{3}},-?\d+,"
+DAY_LINE = rf"\"?{CODE}{GAP}\d{{8}}{GAP}[A-Z][\w*]{{3}}{GAP}-?\d+{GAP}"
 LISTED = re.compile(rf"(?m)^({CODE}) +(-?\d+\.\d+) +(-?\d+\.\d+) .{{6}} .. (.{{1,30}})")
 # A line of a .dly file has 21 characters, and then for each day a value and three flags.
 START, PER_DAY, DIGITS, QUALITY = 21, 8, 5, 6

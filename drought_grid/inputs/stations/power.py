@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from drought_grid.core import notices
+from drought_grid.core.text import simplify
 from drought_grid.inputs.options import Reading
 from drought_grid.inputs.readers import DataFile
 from drought_grid.inputs.stations import archives, tables
@@ -86,7 +87,9 @@ def _contents(file: DataFile, spec: Reading) -> Contents:
     if "PARAMETER" in table.header:
         if not (months := month_columns(table)):
             raise malformed(file.origin, table.lines[0] - 1, "it does not name twelve months")
-        parameter = table.columns[table.header.index("PARAMETER")]
+        spelled = {simplify(name): name for name in ELEMENTS}
+        written = table.columns[table.header.index("PARAMETER")]
+        parameter = Cells.of(written.each(lambda cell: spelled.get(simplify(cell), cell), object))
         days, held = tables.days_of_months(table, spec), parameter.texts
     else:
         spec = spec if "DOY" in table.header else archives.dated_by(spec, "YEAR", "MO", "DY")

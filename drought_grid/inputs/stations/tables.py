@@ -178,7 +178,7 @@ def _looks_like_rain(series: Series) -> bool:
     return bool(spread > (0.8 if daily else 0.25))
 
 
-def _variables(file: DataFile) -> dict[str, dict[str, Any]]:
+def variables(file: DataFile) -> dict[str, dict[str, Any]]:
     """Per column: its `quantity`, its `count` of values, and whether it is `rainlike`."""
     spec = Reading()
     table = read_table(file, spec)
@@ -205,4 +205,4 @@ def _variables(file: DataFile) -> dict[str, dict[str, Any]]:
     return found
 
 
-READER = Reader(lambda *_: True, open_variables, _variables, records=records, last_resort=True)
+READER = Reader(lambda *_: True, open_variables, variables, records=records, last_resort=True)
