@@ -128,5 +128,6 @@ PRODUCT = Product(
     options=SpeiOptions,
     needs=Needs(("precipitation", "calibration"), ("pet",)),
     compute=compute,
+    starter={"scales": [1, 3, 6, 12]},
     indices=spi.by_scale("spei", spei_at),
 )

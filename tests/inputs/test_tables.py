@@ -137,3 +137,79 @@ def test_many_stations_give_tables_and_an_interpolated_map(tmp_path):
     with rasterio.open(tmp_path / "out/geotiff/spi/spi_3.tif") as raster:
         found = next(raster.sample([(17.55, 46.75)]))
     np.testing.assert_allclose(found, spi.values @ weights / weights.sum(), atol=1e-3)
+
+
+RAIN = MONTHS.iloc[:, 0]
+
+
+def saved(tmp_path, table, *preamble):
+    (tmp_path / "table.csv").write_text("\n".join([*preamble, table.to_csv()]), "utf-8")
+    return tmp_path / "table.csv"
+
+
+@pytest.mark.parametrize(
+    ("heading", "preamble", "millimetres"),
+    [
+        ("Prec [m/month] 260_HOEK", "", 1000),
+        ("Rainfall amount (millimetres)", "", 1),
+        ("Niederschlag in mm", "", 1),
+        ("precip_0.1mm", "", 0.1),
+        ("precip tenths of mm", "", 0.1),
+        ("RR (in 0.1 mm)", "", 0.1),
+        ("rain", "# Monthly rainfall (inches) at Hoek, 25 m", 25.4),
+        ("rain", "Hoek (25 m)\nUnits: cm", 10),
+        ("RR", "TG : mean in 0.1 &#176;C\n24-28 RR : amount in 0.1 mm over the month", 0.1),
+        ("rain (mm)", "Converted from rainfall in inches", 1),
+        ("rain (mm) x10", "", None),
+        ("precip_mm*10", "", None),
+        ("rain", "Rainfall (mm), multiplied by ten", None),
+        ("rain", "Rainfall in mm\nScale factor 0.1", None),
+        ("rain", "Rainfall (mm), converted (inches)", None),
+        ("rain", "Hoek (25 m)", None),
+        ("rain", "Snow depth in cm", None),
+    ],
+)
+def test_units_in_a_heading_or_a_preamble(tmp_path, heading, preamble, millimetres):
+    path = saved(tmp_path, (RAIN / (millimetres or 1)).rename(heading), preamble)
+    if millimetres:
+        assert_reads_as(path, RAIN)
+    else:
+        with pytest.raises(dg.InputError, match="`units: "):
+            dg.read(path, "precipitation")
+
+
+def test_headings_that_end_in_stations(tmp_path):
+    table = MONTHS.set_axis(["Prec [mm] 260_HOEK", "Prec [mm] Veen", "Evap [mm] Veen"], axis=1)
+    rain = dg.read(saved(tmp_path, table), "precipitation")
+    assert rain.station.values.tolist() == ["260_HOEK", "Veen"]
+    np.testing.assert_allclose(rain, MONTHS.iloc[:, :2])
+    np.testing.assert_allclose(dg.read(tmp_path / "table.csv", "pet"), MONTHS.iloc[:, 2:])
+
+
+def test_a_position_in_the_preamble(tmp_path):
+    path = saved(tmp_path, RAIN.rename("rain (mm)"), "Latitude: 33.5 S", "Longitude: 18.25 E")
+    rain = dg.read(path, "precipitation")
+    assert (rain.lat.item(), rain.lon.item()) == (-33.5, 18.25)
+
+
+@pytest.mark.parametrize("stations", [["Győr", "Pécs", "Eger"], ["Győr"]])
+def test_one_month_keeps_its_stations(tmp_path, stations):
+    table = pd.DataFrame({"date": "2020-03-01", "station": stations, "rain (mm)": 40.0})
+    rain = dg.read(saved(tmp_path, table.set_index("date")), "precipitation", step="monthly")
+    assert rain.station.values.tolist() == stations
+
+
+@pytest.mark.parametrize("slip", ["GYŐR", "Győr.", "győr"])
+def test_a_slip_in_a_name_makes_no_new_station(tmp_path, slip):
+    table = RAIN.to_frame("rain (mm)").assign(station="Győr")
+    table.iloc[[0, 50], 1] = slip
+    with pytest.warns(dg.DroughtGridWarning, match=f"'{slip}' is taken as 'Győr'"):
+        assert_reads_as(saved(tmp_path, table), RAIN)
+    both = pd.concat([table.assign(station="Győr"), table.assign(station=slip)])
+    with pytest.warns(dg.DroughtGridWarning, match="two stations"):
+        assert dg.read(saved(tmp_path, both), "precipitation").sizes["station"] == 2
+
+
+def test_a_table_that_changes_is_read_anew(tmp_path):
+    for rain in (RAIN, RAIN[::-1].set_axis(RAIN.index)):
+        assert_reads_as(saved(tmp_path, rain.rename("rain (mm)")), rain)

@@ -23,6 +23,7 @@ from drought_grid.inputs.stations.records import (
     Series,
     Station,
     has_value,
+    months_of_values,
     open_variables,
 )
 from drought_grid.inputs.stations.structure import Table
@@ -145,7 +146,7 @@ def _records(
             return empty._replace(lack=lack)
     held = listing(f"{name} ({element.kind})" for name, element in elements.items())
     return empty._replace(
-        lack=f"it has no values of {listing(spec.variable or [kind])}. Its variables:"
+        lack=f"it has no values of {listing(spec.variable or [kind])}. Its columns:"
         f" {held or 'none that is known'}. Give another file, or name a column with `variable:`."
     )
 
@@ -160,10 +161,11 @@ def _variables(
     return {
         name: {
             "quantity": element.kind,
-            "count": has_value(contents.read(name).values).sum(),
+            "placed": any(np.isfinite(station.lat) for station in contents.stations),
+            "months": months,
         }
         for name, element in contents.elements.items()
-        if element.kind in QUANTITIES and not element.doubt
+        if not element.doubt and (months := months_of_values(contents.read(name)))
     }
 
 

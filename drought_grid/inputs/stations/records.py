@@ -12,7 +12,7 @@ from drought_grid.core.arrays import Array
 from drought_grid.core.errors import InputError
 from drought_grid.core.quantities import QUANTITIES
 from drought_grid.core.text import listing
-from drought_grid.core.timeline import Timeline
+from drought_grid.core.timeline import Timeline, month_of_day
 from drought_grid.inputs.cf.time import SLACK
 from drought_grid.inputs.file_variable import FileVariable, Stamps
 from drought_grid.inputs.options import Reading
@@ -62,6 +62,16 @@ def has_value(values: Array) -> Array:
     """False for gaps and markers. Among tenths of a degree, -99 is only a cold day."""
     tenths = np.any((values > -99) & (values < -60))
     return np.asarray(np.isfinite(values) & ~np.isin(values, USUAL_MARKERS[int(tenths) :]))
+
+
+def steps_per_month(series: Series) -> float:
+    days = np.unique(series.days)
+    return max(days.size, 1) / max(np.unique(month_of_day(days, "standard")).size, 1)
+
+
+def months_of_values(series: Series) -> float:
+    """How much of a record there is, in station-months."""
+    return float(has_value(series.values).sum()) / steps_per_month(series)
 
 
 def _day_label(day: float, spec: Reading) -> str:

@@ -1,6 +1,7 @@
 """Anyone's station table, long or wide, of one station or many."""
 
 import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,9 @@ from drought_grid.inputs.stations.records import (
     Series,
     Station,
     has_value,
+    months_of_values,
     open_variables,
+    steps_per_month,
 )
 from drought_grid.inputs.stations.structure import Table, read_table
 from drought_grid.inputs.stations.vocabulary import DATE_PARTS
@@ -165,43 +168,54 @@ def records(file: DataFile, kind: str, spec: Reading) -> Records:
     return Records(stations, series_in(table, columns, days, places, spec), listing(chosen), found)
 
 
-def _looks_like_rain(series: Series) -> bool:
+def _like_rain(series: Series) -> bool:
     """Never negative, and far more variable within a calendar month than any temperature is."""
     kept = has_value(series.values)
     values, days = series.values[kept], series.days[kept]
     month = month_of_day(days, "standard") % 12
     if not values.size or np.mean(values < 0) > 0.01:
         return False
-    groups = [values[month == own] for own in np.unique(month)]
-    spread = np.median([group.std() / group.mean() if group.mean() else 1 for group in groups])
-    daily = np.unique(days).size > 2 * np.unique(month_of_day(days, "standard")).size
-    return bool(spread > (0.8 if daily else 0.25))
+    groups = sorted((values[month == own] for own in np.unique(month)), key=np.mean)
+    spreads = [group.std() / group.mean() if group.mean() else 1 for group in groups]
+    least = 0.8 if steps_per_month(series) > 2 else 0.25
+    return bool(np.median(spreads) > least and spreads[-1] > 0.6 * least)
+
+
+def _told_by_preamble(table: Table, name: str, alone: bool) -> str | None:
+    legend = [line for line in table.preamble if alone or name in re.split(r"\W+", line)[:3]]
+    told = {headings.kind_in_text(line) for line in legend} - {None}
+    if alone and not told and headings.units_in(name, "temperature"):
+        return "temperature"
+    return told.pop() if len(told) == 1 else None
 
 
 def variables(file: DataFile) -> dict[str, dict[str, Any]]:
-    """Per column: its `quantity`, its `count` of values, and whether it is `rainlike`."""
+    """Per column: its `quantity`, its `months` of values, and whether it is `rainlike`.
+
+    It is `nameable` where `variable:` may have to name it, and `placed` if it has a latitude.
+    """
     spec = Reading()
     table = read_table(file, spec)
-    if months := month_columns(table):
-        groups, days = {WIDE: months}, days_of_months(table, spec)
-    else:
-        days, taken = row_days(table, spec)
-        groups = {table.header[i]: [i] for i in value_columns(table, taken)}
+    months, days, taken = month_columns(table), None, [table.key]
+    with suppress(InputError):  # a fault matters only once the column is read
+        days, taken = (days_of_months(table, spec), taken) if months else row_days(table, spec)
+    groups = (
+        {WIDE: months} if months else {table.header[i]: [i] for i in value_columns(table, taken)}
+    )
     kinds = headings.kinds_of(list(groups))
-    quantity = {heading: kind for kind, own in kinds.items() for heading in own}
+    placed = bool(table.named(names.AXIS_NAMES["lat"]) or headings.stated_position(table.preamble))
     found: dict[str, dict[str, Any]] = {}
     for name, columns in groups.items():
-        legend = [line for line in table.preamble if len(groups) == 1 or name in line.split()[:3]]
-        told = {headings.kind_in_text(line) for line in legend} - {None}
-        found[name] = {"quantity": quantity.get(name) or (told.pop() if len(told) == 1 else None)}
-        plain = len(groups) == 1 or _are_stations(kinds.get(quantity.get(name, ""), []))
-        found[name]["needs_naming"] = not plain
-        try:
-            series = series_in(table, columns, days, 0, spec)
-        except InputError:  # a fault in a column matters only once that column is read
-            continue
-        found[name] |= {"count": has_value(series.values).sum()}
-        found[name] |= {"rainlike": _looks_like_rain(series)}
+        kind = next((kind for kind, own in kinds.items() if name in own), None)
+        found[name] = {
+            "quantity": kind or _told_by_preamble(table, name, len(groups) == 1),
+            "placed": placed,
+            "nameable": len(groups) > 1 and not _are_stations(kinds.get(kind or "", [])),
+        }
+        with suppress(InputError):
+            if days is not None:
+                series = series_in(table, columns, days, 0, spec)
+                found[name] |= {"months": months_of_values(series), "rainlike": _like_rain(series)}
     return found
 
 

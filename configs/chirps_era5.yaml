@@ -1,0 +1,9 @@
+# CHIRPS rain with ERA5-Land temperature. Their grids differ, so the temperature goes onto CHIRPS's.
+inputs:
+  precipitation: data/chirps-v2.0.*.tif
+  temperature: data/era5_monthly.nc
+  grid: precipitation
+products:
+  spi: {scales: [3, 12]}
+  spei: {scales: [3, 12]}
+output: {directory: out/chirps_era5}
