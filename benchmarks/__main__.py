@@ -3,7 +3,7 @@ import sys
 import warnings
 from pathlib import Path
 
-from benchmarks import climates, cubes, files, in_memory, scenarios, whole_runs, zones
+from benchmarks import climates, cubes, files, in_memory, scenarios, stations, whole_runs, zones
 
 USUAL = {
     "scpdsi": in_memory.scpdsi,
@@ -27,6 +27,7 @@ USUAL = {
 }
 LONG = {
     "skill": scenarios.with_skill,
+    "stations": stations.many_files,
     "ser": whole_runs.daily_text,
     "globe": whole_runs.globe,
     "soak": whole_runs.fifty_runs,

@@ -7,9 +7,11 @@ import sys
 
 import nbclient
 import nbformat
+import numpy as np
 import pandas as pd
 import pytest
 import rasterio
+import station_files
 import xarray as xr
 from support import ROOT, cli, climate, real, record, write_ser
 
@@ -21,6 +23,17 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 def blocks(language):
     text = "".join(page.read_text("utf-8") for page in PAGES)
     return re.findall(rf"(?ms)^```{language}\n(.*?)^```", text)
+
+
+def lay_out_eobs(folder):
+    folder.mkdir()
+    data = climate(2, 2, 12, daily=True)
+    fields = {"rr": (data.precipitation, "mm")}
+    fields |= {name: (data.temperature + by, "Celsius") for name, by in (("tn", -4), ("tx", 5))}
+    for name, usual, units in (("hu", 60, "%"), ("fg", 4, "m/s"), ("qq", 130, "W/m2")):
+        fields[name] = (usual * (1 + data.temperature / 100), units)
+    for name, (values, units) in fields.items():
+        values.rename(name).assign_attrs(units=units).to_netcdf(folder / f"{name}_ens_mean_v1.nc")
 
 
 def lay_out_downloads(folder):
@@ -55,6 +68,12 @@ def lay_out_downloads(folder):
             path, "w", transform=rasterio.Affine(1, 0, 17, 0, -1, 50), **shape
         ) as file:
             file.write(month.values, 1)
+    warmth = climate(7, 7).temperature.rename("t2m")
+    warmth.assign_coords(lat=np.linspace(47.5, 50.5, 7), lon=np.linspace(16.5, 19.5, 7)).to_netcdf(
+        folder / "era5_monthly.nc"
+    )
+    station_files.dwd(folder, station_files.tenths(years=30))
+    lay_out_eobs(folder / "eobs")
 
 
 @pytest.fixture(scope="module")

@@ -16,6 +16,9 @@ SCALING = re.compile(
     r"(?i)tenth|hundredth|zehntel|tiende|dixi[eè]me|d[eé]cim[aio]s?\b|scale|factor|multipl|divid"
     r"|[x*×/]\s*10+(?!\d)|(?<![\d.])10+(?:ths?|\s*[x*×])|(?<![\d.])0[.,]0*1(?!\d)"
 )
+OTHER_MEASURES = re.compile(
+    r"(?i)snow|soil|runoff|discharge|level|elevation|altitude|above|resolution"
+)
 QUALIFIERS = re.compile(
     r"(?i)\b(min|max)(imum)?\b|\b(mean|avg|average|sum|total|soil|dew|grass|flag|quality|qc|std"
     r"|normal|anomaly|daily|monthly|corrected|\d+ ?c?m)\b"
@@ -86,6 +89,10 @@ def _units_of_line(line: str, kind: str) -> list[str]:
     return found
 
 
+def _speaks_of_a_variable(line: str) -> bool:
+    return bool(kind_in_text(line)) or any(_units_of_line(line, kind) for kind in SERIES)
+
+
 def stated_units(preamble: list[str], heading: str, kind: str, alone: bool) -> str:
     """The units that the lines above a table give for one column, if they leave no doubt.
 
@@ -95,6 +102,7 @@ def stated_units(preamble: list[str], heading: str, kind: str, alone: bool) -> s
     lines = [html.unescape(line[:400]) for line in preamble[:200]]
     legend = re.compile(rf"[\W\d]*{re.escape(heading)}(?![\w-])")
     own = [line for line in lines if heading and legend.match(line)]
+    lines = [line for line in lines if not OTHER_MEASURES.search(line)]
     own = own or [line for line in lines if kind_in_text(line) == kind]
     own = own or [line for line in lines if alone and not kind_in_text(line)]
     # The metres in a title are a station's height.
@@ -106,7 +114,8 @@ def stated_units(preamble: list[str], heading: str, kind: str, alone: bool) -> s
     ]
     if len({units.parse(text, kind) for text in found}) != 1:
         return ""
-    rest = " ".join(own + [line for line in lines if not kind_in_text(line)])
+    # A remark on scaling may stand on a line of its own.
+    rest = " ".join(own + [line for line in lines if not _speaks_of_a_variable(line)])
     for text in found:
         rest = rest.replace(text, " ")
     return "" if SCALING.search(re.sub(r"\d+/\d+/\d+", "", rest)) else found[0]
