@@ -70,7 +70,7 @@ def lay_out_downloads(folder):
             file.write(month.values, 1)
     warmth = climate(7, 7).temperature.rename("t2m")
     warmth.assign_coords(lat=np.linspace(47.5, 50.5, 7), lon=np.linspace(16.5, 19.5, 7)).to_netcdf(
-        folder / "era5_monthly.nc"
+        folder / "t2m_monthly.nc"
     )
     station_files.dwd(folder, station_files.tenths(years=30))
     lay_out_eobs(folder / "eobs")

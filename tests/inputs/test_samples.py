@@ -14,6 +14,7 @@ import drought_grid as dg
 from drought_grid.core import status
 
 ERA5, EOBS, BUDAPEST, PRAGUE, SZEGED = 1377.0, 817.1, 582.4, 481.0, 534.6  # mm a year
+QUICK = "report: false, formats: [netcdf]"
 
 
 def yearly(rain):
@@ -101,7 +102,7 @@ def test_the_short_samples_are_read(pattern, kind, dims, low, high):
     "pattern", ["cru_iberia.nc", "bali", "era5_land/*", "eobs_daily/*", "us_divisions.nc"]
 )
 def test_what_init_prints_runs_unedited(pattern, tmp_path):
-    text = cli("init", real(pattern)).stdout.replace("directory: out", "report: false")
+    text = cli("init", real(pattern)).stdout.replace("directory: out", QUICK)
     (tmp_path / "config.yaml").write_text(text, "utf-8")
     assert cli("run", tmp_path / "config.yaml").exit_code == 0
     assert {"scpdsi", "spi", "recovery"} <= set(record(tmp_path / "out")["products"])
@@ -109,7 +110,7 @@ def test_what_init_prints_runs_unedited(pattern, tmp_path):
 
 @pytest.mark.parametrize("pattern", ["budapest/*", "prague/*", "szeged/*", "denver/denver.dat"])
 def test_a_table_needs_only_its_units_and_latitude(pattern, tmp_path):
-    text = cli("init", real(pattern)).stdout.replace("directory: out", "report: false")
+    text = cli("init", real(pattern)).stdout.replace("directory: out", QUICK)
     text = text.replace("# units: mm,", f"units: {'0.01 in' if 'denver' in pattern else 'mm'} #")
     text = text.replace("# units: degC,", "units: degC #").replace("# latitude", "latitude")
     (tmp_path / "config.yaml").write_text(text, "utf-8")

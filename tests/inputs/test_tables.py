@@ -210,6 +210,26 @@ def test_a_slip_in_a_name_makes_no_new_station(tmp_path, slip):
         assert dg.read(saved(tmp_path, both), "precipitation").sizes["station"] == 2
 
 
+def test_a_table_may_be_named_as_an_archives_list_is(tmp_path):
+    assert_reads_as(
+        saved(tmp_path, RAIN.rename("rain (mm)")).rename(tmp_path / "stations.txt"), RAIN
+    )
+
+
+def test_knmis_monthly_sums(tmp_path):
+    tenths = (10 * RAIN).round().astype(int)
+    wide = pd.DataFrame(
+        tenths.values.reshape(12, 12), range(1961, 1973), RAIN.index[:12].strftime("%b")
+    )
+    wide = wide.assign(YEAR=wide.sum(axis=1), STN=901).rename_axis("YYYY").reset_index()
+    titles = [
+        "JAARSOMMEN VAN DE NEERSLAG (0.1 millimeters)",
+        "AMOUNT OF PRECIPITATION (0.1 mm)",
+        "",
+    ]
+    assert_reads_as(saved(tmp_path, wide.set_index("STN"), *titles), tenths / 10)
+
+
 def test_a_table_that_changes_is_read_anew(tmp_path):
     for rain in (RAIN, RAIN[::-1].set_axis(RAIN.index)):
         assert_reads_as(saved(tmp_path, rain.rename("rain (mm)")), rain)

@@ -13,6 +13,7 @@ from drought_grid.core.arrays import Array
 from drought_grid.core.errors import InputError
 from drought_grid.core.quantities import QUANTITIES
 from drought_grid.core.text import listing
+from drought_grid.inputs.files import HEAD_BYTES
 from drought_grid.inputs.options import Reading
 from drought_grid.inputs.readers import DataFile, Reader
 from drought_grid.inputs.stations import tables
@@ -169,6 +170,11 @@ def _variables(
     }
 
 
+def _ascii(head: bytes) -> str:
+    """Enough to recognise a layout by, in any encoding."""
+    return head.replace(b"\0", b"").decode("ascii", "ignore").replace("\r", "\n")
+
+
 def archive_reader(
     pattern: str,
     contents_of: Callable[[DataFile, Reading], Contents],
@@ -177,19 +183,22 @@ def archive_reader(
 ) -> Reader:
     """The reader of files that begin with text in which `pattern` is found.
 
-    Files whose names match `describing` come with the data and hold no record. They are passed
-    over, so that a whole download can be given.
+    `describing` is a pattern for the name, and from the next line on the text, of files that come
+    with the data and hold no record. They are passed over, so that a whole download can be given.
     """
 
     def recognises(path: Path, head: bytes) -> bool:
         if head.startswith((b"PK\3\4", b"\x1f\x8b", b"\xd0\xcf")) or head[257:262] == b"ustar":
             return False  # packed, or a workbook
-        text = head.replace(b"\0", b"").decode("ascii", "ignore").replace("\r", "\n")
-        return bool(re.fullmatch(describing, path.name) or re.search(pattern, text))
+        return describes(path, head) or bool(re.search(pattern, _ascii(head)))
+
+    def describes(path: Path, head: bytes) -> bool:
+        return bool(re.match(describing, f"{path.name}\n{_ascii(head)}"))
 
     def contents(file: DataFile, spec: Reading) -> Contents:
-        if re.fullmatch(describing, file.path.name):
-            return Contents([], {}, lambda _: Series(*np.empty((3, 0))))
+        with file.path.open("rb") as stream:
+            if describes(file.path, stream.read(HEAD_BYTES)):
+                return Contents([], {}, lambda _: Series(*np.empty((3, 0))))
         return contents_of(file, spec)
 
     variables, records = partial(_variables, contents), partial(_records, contents)

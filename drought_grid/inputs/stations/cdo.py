@@ -10,14 +10,14 @@ from drought_grid.inputs.stations.records import Series
 from drought_grid.inputs.stations.structure import read_table
 
 HEADER = rf"(?m)^[\"' ]*STATION{GAP}.*\bDATE\b.*\b(PRCP|TAVG|TMAX|TMIN|TPCP|MNTM)\b"
-FIRST_ROW = r".*\n+[\"' ]*(GHCND:)?([A-Z]{2}[0-9A-Z][-\w]{8}|\d{11})\b"
+FIRST_ROW = r".*\n+[\"' ]*(GHCND:)?[A-Z]{2}[0-9A-Z][-\w]{8}\b"
 ELEMENTS = {
     name: Element(kind, "")
     for kind, spellings in {
         "precipitation": "PRCP TPCP",
-        "temperature": "TAVG MNTM TEMP",
-        "temperature_min": "TMIN MMNT MIN",
-        "temperature_max": "TMAX MMXT MAX",
+        "temperature": "TAVG MNTM",
+        "temperature_min": "TMIN MMNT",
+        "temperature_max": "TMAX MMXT",
     }.items()
     for name in spellings.split()
 }
@@ -38,9 +38,6 @@ def _contents(file: DataFile, spec: Reading) -> Contents:
     def read(name: str) -> Series:
         series, position = contents.read(name), table.find(name, "variable")
         after = table.header[position + 1 : position + 3]
-        if "FRSHTT" in table.header:  # the Global Summary of the Day has its own markers
-            marked = np.isin(series.values, (99.99,) if name == "PRCP" else (9999.9,))
-            return series._replace(values=np.where(marked, np.nan, series.values))
         if np.diff(np.unique(series.days)).min(initial=31) > 27:  # made of checked days
             return series
         flagged = np.zeros(series.values.size, bool)

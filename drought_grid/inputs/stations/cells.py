@@ -215,7 +215,8 @@ def _refuse_cut_line(text: str, origin: str) -> None:
     *before, last = text[-5000:].split("\n")[-12:]
     lengths = {len(line) for line in before[1:]}
     padded = len(before) > 10 and len(lengths) == 1 and all("  " in line for line in before[1:])
-    if last.count('"') % 2 or (padded and 0 < len(last.strip()) <= len(last) < min(lengths)):
+    in_value = padded and last.strip()[-1:].isdecimal() and len(last) < min(lengths)
+    if last.count('"') % 2 or in_value:
         raise malformed(origin, text.count("\n") + 1, "the line is not whole")
 
 

@@ -11,7 +11,7 @@ from drought_grid.inputs.stations.cells import read_text
 from drought_grid.inputs.stations.structure import read_table
 
 HEADER = rf"(?mi)^[\"' \t]*STATIONS_ID{GAP}MESS_DATUM"
-DESCRIBING = r"(Metadaten_|Stationsmetadaten_|Beschreibung_|\w+_Beschreibung_Stationen).*"
+DESCRIBING = r"(Metadaten_|Stationsmetadaten_|Beschreibung_|\w+_Beschreibung_Stationen)"
 # Number, height, latitude, longitude, from, until, name: a line per site, the newest last.
 SITE = re.compile(r"(?m)^ *(\d+);[^;]*; *(-?\d+\.\d+); *(-?\d+\.\d+);[^;]*;[^;]*;([^;\r\n]*)")
 # The daily name, the monthly one, and those of other networks and of older files.

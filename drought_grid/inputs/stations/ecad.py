@@ -12,7 +12,9 @@ from drought_grid.inputs.stations.records import Series, Station
 from drought_grid.inputs.stations.structure import read_table
 
 HEADER = rf"(?m)^[\"' \t]*(STAID{GAP}(SOUID{GAP})?|SOUID{GAP})DATE{GAP}\w+{GAP}Q_"
-DESCRIBING = r"(stations|sources|elements|metadata|date_timestamp)\.txt"
+DESCRIBING = (
+    r"(elements|metadata|date_timestamp)\.txt\n|(stations|sources)\.txt\n[\s\S]*(STA|SOU)NAME *,CN"
+)
 TITLE = re.compile(r".*(?:station is|of station|\) of) (.+?) *\(STAID: *(\d+)\)")
 ANGLE = r"([-+])(\d+):(\d\d):(\d\d)"
 # In sources.txt, the source's number comes between the station's and its name.

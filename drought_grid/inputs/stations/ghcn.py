@@ -131,5 +131,5 @@ def _contents(file: DataFile, spec: Reading) -> Contents:
 
 
 READER = archives.archive_reader(
-    rf"(?m)^({MONTH_LINE}|{DAY_LINE})", _contents, r"ghcnd-[a-z]+\.txt", _companions
+    rf"(?m)^({MONTH_LINE}|{DAY_LINE})", _contents, r"ghcnd-[a-z]+\.txt\n", _companions
 )

@@ -133,8 +133,9 @@ def kind_in_text(text: str) -> str | None:
 def stated_position(preamble: list[str]) -> dict[str, float]:
     """As in `Lat 52.5 Lon -2.0` or `Latitude: 52.5 N`. The last is that of today's site."""
     text, found = "\n".join(preamble), {}
-    degrees = r"\b[\s:=,;]*([-+]?\d{1,3}(?:\.\d+)?)(?![\d:'.]|,\d|°? *\d)(?: *°? *([NSEW])\b)?"
+    number = r"[-+]?\d{1,3}(?:\.\d+(?!\d)|(?![\d:'.]|,\d|°? *\d))"  # not with minutes
+    degrees = rf"\b[\s:=,;]*({number})(?: *°? *([NSEW])\b)?"
     for name, word in (("lat", r"\blat(?:itude)?"), ("lon", r"\blon(?:g|gitude)?")):
-        for number, side in re.findall(f"(?i){word}{degrees}", text):
-            found[name] = -abs(float(number)) if side.upper() in ("S", "W") else float(number)
+        for written, side in re.findall(f"(?i){word}{degrees}", text):
+            found[name] = -abs(float(written)) if side.upper() in ("S", "W") else float(written)
     return found if len(found) == 2 else {}

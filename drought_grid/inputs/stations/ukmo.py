@@ -19,7 +19,7 @@ COLUMNS = ("tmax", "tmin", "af", "rain", "sun")
 VALUE = r"\s+(-?\d+(?:\.\d+)?|-{2,})[*#$|]*"
 # The sunshine may be left out, and a remark such as "Provisional" may follow.
 ROW = re.compile(
-    rf"\s*([12]\d{{3}})\s+(0?[1-9]|1[0-2]){VALUE * 4}(?:{VALUE})?[\s*#$|]*([A-Za-z]\D*)?"
+    rf"\s*([12]\d{{3}})\s+(0?[1-9]|1[0-2]){VALUE * 4}(?:{VALUE})?[\s*#$|]*([A-Za-z]{2}.*)?"
 )
 ELEMENTS = {
     "rain": Element("precipitation", "mm"),
@@ -36,7 +36,7 @@ def _contents(file: DataFile, spec: Reading) -> Contents:
         raise malformed(file.origin, 1, "no line of column names follows")
     rain_ends, rows = lines[top].index("rain") + len("rain"), []
     for number, line in enumerate(lines[top + 1 :], top + 2):
-        if not re.search(r"\d", line):  # the units, or "Site closed"
+        if re.match(r"\s*([A-Za-z]{2}|$)", line):  # the units, or "Site closed"
             continue
         row = ROW.fullmatch(line)
         # Of four values the last must stand under `rain`, and a file must not end inside a value.
