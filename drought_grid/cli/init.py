@@ -126,7 +126,8 @@ def _can_run(name: str, options: dict[str, Any], given: Collection[str], daily: 
 def _offers(used: dict[str, Input]) -> dict[str, dict[str, Any]]:
     """The products that the inputs allow, with their options."""
     cubes = [own.cube for kind, own in used.items() if kind in SERIES and own.cube is not None]
-    daily, offers = all(Timeline.of(cube).step == "daily" for cube in cubes), {}
+    daily = all(Timeline.of(cube).step == "daily" for cube in cubes)
+    offers: dict[str, dict[str, Any]] = {}
     for name, declared in all_products().items():
         usual = dict(declared.starter or {})
         tried = [usual]

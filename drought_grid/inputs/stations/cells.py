@@ -80,12 +80,11 @@ def _code_page(raw: bytes, spec: Reading) -> str:
         return max(scores, key=lambda page: scores[page])
     from charset_normalizer import from_bytes
 
-    telling = b"\n".join(line for line in raw.splitlines() if not line.isascii())
-    guess = from_bytes(telling[:100_000], cp_isolation=list(CODE_PAGES[:4])).best()
+    guess = from_bytes(raw, cp_isolation=list(CODE_PAGES[:4])).best()
     return guess.encoding if guess else "latin-1"
 
 
-def _decode(file: DataFile, spec: Reading) -> str:
+def _decode(file: DataFile, spec: Reading, western: bool) -> str:
     raw = file.path.read_bytes()
     encoding = next(
         (e for mark, e in BYTE_ORDER_MARKS.items() if raw.startswith(mark)), spec.encoding
@@ -99,6 +98,8 @@ def _decode(file: DataFile, spec: Reading) -> str:
             raise InputError(
                 f"{file.origin} is not {encoding} text ({error}). Correct `encoding:`."
             ) from None
+    if western:
+        return raw.decode("cp1252", "replace")
     patched = raw.decode("utf-8", "replace")
     if len(re.findall(r"[^\0-\x7f\ufffd]", patched)) > 3 * patched.count("\ufffd"):
         line = patched.count("\n", 0, patched.index("\ufffd")) + 1
@@ -112,9 +113,9 @@ def _decode(file: DataFile, spec: Reading) -> str:
     return raw.decode(page, "replace")
 
 
-def read_text(file: DataFile, spec: Reading) -> str:
-    """In any encoding, with plain signs and line ends."""
-    text = _plain(unicodedata.normalize("NFC", _decode(file, spec)))
+def read_text(file: DataFile, spec: Reading, western: bool = True) -> str:
+    """With plain signs and line ends. Archives are `western`: in Unicode, or else in cp1252."""
+    text = _plain(unicodedata.normalize("NFC", _decode(file, spec, western)))
     if "\0" in text:
         raise _no_table(file, "it is binary")
     return re.sub(r"\r+\n?", _line_ends, text.replace("\r\n", "\n")) if "\r" in text else text
@@ -226,7 +227,7 @@ def read_sheet(file: DataFile, spec: Reading, header: str | None = None) -> Shee
     if is_workbook(file.path):
         rows, separator = _excel_rows(file, spec), ""
     else:
-        text = read_text(file, spec)
+        text = read_text(file, spec, western=bool(header))
         if header:
             if not (found := re.search(header, text)):
                 raise NoHeaderError(f"{file.origin} has no line of column names.")

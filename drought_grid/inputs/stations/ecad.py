@@ -4,6 +4,7 @@ import re
 from functools import lru_cache
 from pathlib import Path
 
+from drought_grid.core.text import words
 from drought_grid.inputs.options import Reading
 from drought_grid.inputs.readers import DataFile
 from drought_grid.inputs.stations import archives
@@ -12,13 +13,11 @@ from drought_grid.inputs.stations.records import Series, Station
 from drought_grid.inputs.stations.structure import read_table
 
 HEADER = rf"(?m)^[\"' \t]*(STAID{GAP}(SOUID{GAP})?|SOUID{GAP})DATE{GAP}\w+{GAP}Q_"
-DESCRIBING = (
-    r"(elements|metadata|date_timestamp)\.txt\n|(stations|sources)\.txt\n[\s\S]*(STA|SOU)NAME *,CN"
-)
+DESCRIBING = r"(elements|metadata|date_timestamp)\.txt\n|(stations|sources)\.txt\n[\s\S]*(STA|SOU)NAME *, *CN"
 TITLE = re.compile(r".*(?:station is|of station|\) of) (.+?) *\(STAID: *(\d+)\)")
 ANGLE = r"([-+])(\d+):(\d\d):(\d\d)"
-# In sources.txt, the source's number comes between the station's and its name.
-LISTED = re.compile(rf"(?m)^ *(\d+),(?: *\d+,)?(.*?) *,\w\w *, *{ANGLE}, *{ANGLE}")
+# The number before the name is the station's in stations.txt, and the source's in sources.txt.
+LISTED = re.compile(rf"(?m)^(?: *\d+,)? *(\d+),(.*?) *,\w\w *, *{ANGLE}, *{ANGLE}")
 ELEMENTS = {
     "RR": Element("precipitation", "0.1 mm"),
     "TG": Element("temperature", "0.1 degC"),
@@ -41,7 +40,6 @@ def _degrees(sign: str, *parts: str) -> float:
 
 @lru_cache(maxsize=1)
 def _listed(path: Path, _changed: int) -> dict[str, Station]:
-    """By station; the list of a single station's sources has their numbers instead."""
     return {
         str(int(row[0])): Station("", row[1], _degrees(*row[2:6]), _degrees(*row[6:]))
         for row in LISTED.findall(archives.text_of(path))
@@ -60,9 +58,13 @@ def _contents(file: DataFile, spec: Reading) -> Contents:
         label = own.label or next(iter([*titles, *in_name]), "")
         own = own._replace(label=label, name=titles.get(label, ""), firm=bool(own.label))
         for path in _companions(file):
-            by_source = path.name == "sources.txt" and not numbered
-            key = table.columns[0].at(-1) if by_source else label
-            if found := _listed(path, path.stat().st_mtime_ns).get(key):
+            keys = [label] * (path.name == "stations.txt")
+            if path.name == "sources.txt" and len(contents.stations) == 1:
+                keys = [
+                    text for i in table.named(words("souid")) for text in table.columns[i].texts
+                ]
+            listed = _listed(path, path.stat().st_mtime_ns)
+            for found in filter(None, map(listed.get, keys)):
                 own = own._replace(name=own.name or found.name, lat=found.lat, lon=found.lon)
         stations.append(own)
 

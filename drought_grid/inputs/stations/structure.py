@@ -200,6 +200,9 @@ def _parse(file: DataFile, spec: Reading, pattern: str | None) -> Table:
         if keyed[i] or row.cells in above or row.cells[0].startswith("#"):
             continue
         cell = row.cells[key] if key < len(row.cells) else ""
+        like_data = row.cells[0][:1].isdecimal() or data[-1].cells[0].startswith(row.cells[0])
+        if pattern and like_data and len(row.cells) < usual:
+            raise malformed(file.origin, row.line, f"it has {len(row.cells)} of {usual} fields")
         if (i < last and any(map(is_value, row.cells))) or (
             i >= last and re.match(r"\d", cell) and len(row.cells) == usual
         ):

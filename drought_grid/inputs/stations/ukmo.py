@@ -16,11 +16,10 @@ from drought_grid.inputs.stations.records import Series, Station
 HEADER = r"(?m)^[ \t]*yyyy\s+mm\s+tmax\s+tmin\s+af\s+rain\s+sun"
 COLUMNS = ("tmax", "tmin", "af", "rain", "sun")
 # Marks follow a value: * if it is estimated, and others for a change of instrument or site.
-VALUE = r"\s+(-?\d+(?:\.\d+)?|-{2,})[*#$|]*"
+MARKS = re.compile(r"[*#$|]")
+VALUE = r"\s+(-?\d+(?:\.\d+)?|-{2,})"
 # The sunshine may be left out, and a remark such as "Provisional" may follow.
-ROW = re.compile(
-    rf"\s*([12]\d{{3}})\s+(0?[1-9]|1[0-2]){VALUE * 4}(?:{VALUE})?[\s*#$|]*([A-Za-z]{2}.*)?"
-)
+ROW = re.compile(rf"\s*([12]\d{{3}})\s+(0?[1-9]|1[0-2]){VALUE * 4}(?:{VALUE})?\s*([A-Za-z].*)?")
 ELEMENTS = {
     "rain": Element("precipitation", "mm"),
     "tmin": Element("temperature_min", "degC"),
@@ -38,7 +37,7 @@ def _contents(file: DataFile, spec: Reading) -> Contents:
     for number, line in enumerate(lines[top + 1 :], top + 2):
         if re.match(r"\s*([A-Za-z]{2}|$)", line):  # the units, or "Site closed"
             continue
-        row = ROW.fullmatch(line)
+        row = ROW.fullmatch(MARKS.sub(" ", line))
         # Of four values the last must stand under `rain`, and a file must not end inside a value.
         whole = row and (row[7] or (abs(row.end(6) - rain_ends) < 2 and number < len(lines)))
         if not row or not whole or (number == len(lines) and row[7].isdecimal()):
