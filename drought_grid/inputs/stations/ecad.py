@@ -13,7 +13,8 @@ from drought_grid.inputs.stations.records import Series, Station
 from drought_grid.inputs.stations.structure import read_table
 
 HEADER = rf"(?m)^[\"' \t]*(STAID{GAP}(SOUID{GAP})?|SOUID{GAP})DATE{GAP}\w+{GAP}Q_"
-DESCRIBING = r"(elements|metadata|date_timestamp)\.txt\n|(stations|sources)\.txt\n[\s\S]*(STA|SOU)NAME *, *CN"
+DESCRIBING = r"(elements|metadata|date_timestamp)\.txt\n"
+DESCRIBING += r"|(stations|sources)\.txt\n[\s\S]*(STA|SOU)NAME *, *CN"
 TITLE = re.compile(r".*(?:station is|of station|\) of) (.+?) *\(STAID: *(\d+)\)")
 ANGLE = r"([-+])(\d+):(\d\d):(\d\d)"
 # The number before the name is the station's in stations.txt, and the source's in sources.txt.
