@@ -189,7 +189,8 @@ def read(
     else:
         given: Any = [source] if isinstance(source, str | os.PathLike) else source
         paths = expand([os.fspath(path) for path in given], Path(), kind)
-        cube = open_files(Unpacker().files(paths), kind, spec, crs)
+        cube = open_files(files := Unpacker().files(paths), kind, spec, crs)
+        paths += [path for file in files for path in file.reader.companions(file)]
         token = tokenize([file_states(path) for path in paths], kind, spec.model_dump(), crs)
     if not QUANTITIES[kind].timed:
         return cube

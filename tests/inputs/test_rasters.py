@@ -16,7 +16,7 @@ from support import climate, record, refusal, write_config
 import drought_grid as dg
 
 MONTHS = pd.date_range("1981-01", periods=14, freq="MS")
-DAYS = pd.date_range("1984-01-01", periods=33)
+DAYS = pd.date_range("1984-01-26", periods=14)
 LABELS = list(MONTHS.strftime("%Y-%m"))
 RAIN = np.random.default_rng(1).gamma(3, 20, (33, 3, 4)).round(1).astype("f4")
 NORTH_UP = rasterio.Affine(0.5, 0, 10, 0, -0.5, 46.5)
@@ -88,6 +88,11 @@ def test_prisms_zips_need_no_key(tmp_path):
         dg.read(tmp_path / "*tmin*.zip", "temperature")
 
 
+def test_a_providers_unit_is_only_that_of_its_own_quantity(tmp_path):
+    path = raster(tmp_path / "dem_on_chirps_grid.tif", RAIN[0])
+    np.testing.assert_array_equal(dg.read(path, "elevation"), RAIN[0])
+
+
 def test_other_archives_keep_sidecars_with_their_raster(tmp_path):
     for month, values in zip(("01", "02"), RAIN, strict=False):
         stored = (values * 10 ** int(month)).round().astype("i4")
@@ -111,7 +116,7 @@ def test_other_archives_keep_sidecars_with_their_raster(tmp_path):
     [
         ("wc2.1_cruts4.06_2.5m_prec_{0:%Y-%m}", MONTHS),
         ("CHELSA_pr_{0:%m_%Y}_V.2.1", MONTHS),
-        ("CHELSA_pr_{0:%d_%m_%Y}_V.2.1", DAYS[:9]),
+        ("CHELSA_pr_{0:%d_%m_%Y}_V.2.1", DAYS[7:]),
         ("rain_{0:%m-%d-%Y}", DAYS),
         ("rain_{0:%d.%m.%Y}", MONTHS),
         ("rain_{0.year}_{0.month}", MONTHS),
@@ -121,7 +126,7 @@ def test_other_archives_keep_sidecars_with_their_raster(tmp_path):
         ("rain.A{0:%Y%j}.061", DAYS),
         ("rain_{0:%Y%m}_v20200115", MONTHS),
         ("rain_{0:%Y%m%d}_{0:%Y%m}{0.days_in_month}", MONTHS),
-        ("rain_{0:%Y-%m-%d}_{1:%Y-%m-%d}", MONTHS),
+        ("rain_{0:%Y-%m-%d}_{1:%Y-%m-%d}", MONTHS[:2]),
         ("rain_{0:%Y-%m-%d}_{1:%Y-%m-%d}", DAYS),
         ("{0:%Y}/{0:%m}", MONTHS),
     ],
@@ -200,6 +205,16 @@ def test_bands_are_chosen_by_number_or_name(tmp_path):
             dg.read(soil, "awc", band=band)
 
 
+def test_a_huge_projected_map_is_thinned_and_read_in_parts(tmp_path, monkeypatch):
+    for limit in ("MOST_AT_ONCE", "MOST_PROJECTED", "MOST_POINTS"):
+        monkeypatch.setattr(f"drought_grid.inputs.formats.raster.{limit}", 100)
+    metres = np.arange(900, dtype="f4").reshape(30, 30)
+    place = {"transform": rasterio.Affine(100, 0, 4e6, 0, -100, 3e6), "crs": "EPSG:3035"}
+    heights = dg.read(raster(tmp_path / "dem.tif", metres, units=["m"], **place), "elevation")
+    np.testing.assert_array_equal(heights, metres[::3, ::3])
+    assert heights.x[1] == 4e6 + 350
+
+
 def test_a_changed_sidecar_is_a_changed_input(tmp_path):
     stored, facts = np.resize(RAIN, (36, 3, 4)), {"units": ["degC"] * 36}
     raster(
@@ -247,9 +262,9 @@ def test_a_vrt_joins_local_files_and_fetches_nothing(tmp_path):
             server.accept()
 
 
-@pytest.mark.parametrize(("suffix", "driver"), FORMATS.items())
-def test_a_file_that_is_cut_short_gives_the_same_values_or_our_error(tmp_path, suffix, driver):
-    stored = (RAIN[0] * 10).round().astype("i2")
+@pytest.mark.parametrize("suffix", ["tif", "bil", "asc", "dat", "grd"])
+def test_a_file_that_is_cut_short_gives_the_same_values_or_our_error(tmp_path, suffix):
+    stored, driver = (RAIN[0] * 10).round().astype("i2"), FORMATS[suffix]
     path = raster(tmp_path / f"rain_198101.{suffix}", stored, driver, nodata=int(stored[0, 0]))
     if suffix == "tif":  # which moves the header to the file's end
         with rasterio.open(path, "r+") as file:

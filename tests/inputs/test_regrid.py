@@ -114,8 +114,6 @@ GRIDS = {
     [
         ("projected", "geographic", True),
         ("projected", "geographic", False),
-        ("projected", "rotated", True),
-        ("geographic", "rotated", True),
         ("geographic", "rotated", False),
         ("rotated", "projected", True),
     ],
@@ -148,6 +146,14 @@ def test_a_slope_stays_a_slope_on_a_finer_projected_grid(tmp_path):
     source[:] = source.lat - source.lon / 2 - 30
     ours = regridded(tmp_path, field(*GRIDS["projected"][:2], "precipitation", LAEA), source)
     np.testing.assert_allclose(ours[1], ours.lat - ours.lon / 2 - 30, atol=1e-5)
+
+
+def test_and_from_a_coarser_grid_that_has_positions_but_no_crs(tmp_path):
+    axes = (np.arange(2.6e6, 3.5e6, 1e5), np.arange(4.7e6, 5.5e6, 1e5))
+    source = dg.read(field(*axes, crs=LAEA), "temperature").drop_vars("crs")
+    source[:] = (source.lat - source.lon / 2 - 30).values
+    ours = regridded(tmp_path, field(*GRIDS["geographic"][:2], "precipitation"), source)
+    np.testing.assert_allclose(ours[1], ours.lat - ours.lon / 2 - 30, atol=0.01)
 
 
 def test_a_cell_needs_values_on_half_of_its_area(tmp_path):

@@ -69,8 +69,10 @@ def _step_of_range(start: str, end: str) -> str | None:
 def _dates(texts: list[str], form: str) -> list[str | None]:
     found = [_all_in(text, form) for text in texts]
     if len(set(texts)) > 1:  # a date that all share is that of a version or a base period
-        shared = set.intersection(*map(set, found))
-        found = [[date for date in own if date not in shared] or own[-1:] for own in found]
+        shared = set.intersection(*(set(enumerate(own)) for own in found))
+        found = [
+            [d for i, d in enumerate(own) if (i, d) not in shared] or own[-1:] for own in found
+        ]
     return [
         own[0] if len(own) == 1 else _step_of_range(*own) if len(own) == 2 else None
         for own in found

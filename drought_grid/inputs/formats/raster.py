@@ -1,5 +1,6 @@
 """Rasters that GDAL reads: a map, a series dated by file name, or bands labelled with dates."""
 
+import math
 import re
 import warnings
 from collections import Counter, defaultdict
@@ -24,9 +25,12 @@ from drought_grid.inputs.formats import gdal
 from drought_grid.inputs.formats.dated_names import dates_in, steps_in, undated
 from drought_grid.inputs.lazy import LazyArray, take
 from drought_grid.inputs.options import Reading
+from drought_grid.inputs.prepare.maps import MOST_POINTS
 from drought_grid.inputs.providers.rasters import by_file_name
 from drought_grid.inputs.readers import AbsentVariableError, DataFile, Reader
 
+MOST_AT_ONCE = 16_000_000  # cells of one band
+MOST_PROJECTED = 16_000_000  # cells of a map, each of which gets a latitude and a longitude
 BARE_FORMATS = ("ENVI", "EHdr", "RRASTER", "SAGA", "RST")
 
 
@@ -92,6 +96,12 @@ class Bands(LazyArray):
 
     def read(self, positions: list[Array]) -> Array:
         box = [slice(int(wanted.min()), int(wanted.max()) + 1) for wanted in positions[1:]]
+        if (
+            math.prod(side.stop - side.start for side in box) > MOST_AT_ONCE
+            and positions[1].size > 1
+        ):
+            halves = np.array_split(positions[1], 2)  # a few rows may span a huge map
+            return np.concatenate([self.read([positions[0], r, positions[2]]) for r in halves], 1)
         within = [wanted - wanted.min() for wanted in positions[1:]]
         values = np.empty([wanted.size for wanted in positions], self.dtype)
         fields = iter(values)
@@ -129,7 +139,7 @@ def _refuse_unusable(file: DataFile, raster: Any) -> None:
             raise InputError(f"{file.origin} is cut short (truncated). Download it again.")
 
 
-def _bands_of(file: DataFile) -> list[Band]:
+def _bands_of(file: DataFile, kind: str = "") -> list[Band]:
     gdal.companions(file.path, file.origin)
     quiet = warnings.catch_warnings(action="ignore")  # of a missing position, which is refused
     with quiet, gdal.guarded(file.origin), gdal.opened(file.path) as raster:
@@ -141,7 +151,8 @@ def _bands_of(file: DataFile) -> list[Band]:
         facts = (raster.descriptions, raster.units, raster.scales, raster.offsets, raster.dtypes)
         own_tags = [raster.tags(number) for number in raster.indexes]
         alpha = [colour.name == "alpha" for colour in raster.colorinterp]
-    bands, usual = [], by_file_name(file.path.stem).units
+    bands, named = [], by_file_name(file.path.stem)
+    usual = named.units if names.by_name(named.variable) == kind else ""
     for i, (label, units, scale, offset, dtype) in enumerate(zip(*facts, strict=True)):
         tags, time, clock = shared | own_tags[i], None, {}
         for key, value in own_tags[i].items():
@@ -187,11 +198,11 @@ def _chosen(bands: list[Band], kind: str, spec: Reading) -> list[Band]:
     return bands
 
 
-def _holds(file: DataFile) -> str | None:
-    """The one quantity that a word in the file's name stands for."""
+def _holds(file: DataFile, variable: str) -> str | None:
+    """The one quantity that a word in the file's name stands for, or else its provider's."""
     words = [word for word in re.split(r"[\W_]+|\d{2,}", file.path.stem) if len(word) > 1]
     kinds = {names.by_name(word) for word in words} - {None}
-    return kinds.pop() if len(kinds) == 1 else None
+    return kinds.pop() if len(kinds) == 1 else names.by_name(variable) or variable or None
 
 
 def _files_of(files: list[DataFile], kind: str, spec: Reading) -> list[DataFile]:
@@ -199,8 +210,7 @@ def _files_of(files: list[DataFile], kind: str, spec: Reading) -> list[DataFile]
     known = [by_file_name(file.path.stem) for file in files]
     stated = [simplify(name) for name in spec.variable or ()]
     held = [
-        (kind if named.variable in stated else names.by_name(named.variable) or named.variable)
-        or _holds(file)
+        kind if named.variable in stated else _holds(file, named.variable)
         for file, named in zip(files, known, strict=True)
     ]
     if kind not in held and kind != "index" and not spec.band and all(held):
@@ -269,6 +279,11 @@ def _variables(bands: list[Band], kind: str, spec: Reading, crs: str | None) -> 
     variable = xr.Variable(("time", "y", "x"), values, {"units": layout.units}, stored)
     named = first.name if _kind_of(first.name) == kind else kind
     data = xr.DataArray(variable, coords, name=named)
+    projected = whole.rio.crs.is_projected if layout.crs else bool(crs)
+    if first.time is None and projected and data.size > MOST_PROJECTED:
+        stride = math.ceil(math.sqrt(data.size / MOST_POINTS))
+        notices.note(f"{kind}: {origin} is large, so one row and column in {stride} is read")
+        data = data[:, ::stride, ::stride]
     return cf.variables_of(data, None, kind, spec, layout.crs or crs, origin)
 
 
@@ -279,12 +294,12 @@ def open_rasters(
     if not QUANTITIES[kind].timed:
         if len(files) > 1:
             raise InputError(f"{kind} must be one map, but {len(files)} files match. Name one.")
-        bands = _chosen(_bands_of(files[0]), kind, spec)
+        bands = _chosen(_bands_of(files[0], kind), kind, spec)
         if len(bands) > 1:
             raise InputError(f"{files[0].origin}: {kind} must be one map. {_advice(bands)}")
         return _variables([replace(bands[0], time=None)], kind, spec, crs)
     files = _files_of(files, kind, spec)
-    bands = _dated(files, [_chosen(_bands_of(file), kind, spec) for file in files], spec)
+    bands = _dated(files, [_chosen(_bands_of(file, kind), kind, spec) for file in files], spec)
     if len({len(band.time) for band in bands if not band.layout.clock}) > 1:
         day, month = (f(bands, key=lambda band: len(str(band.time))) for f in (max, min))
         raise InputError(f"{day.origin} is of a day, and {month.origin} of a month. Give one kind.")

@@ -3,7 +3,9 @@
 GDAL's warper averages over a cell's bounding box, and without regard to the cells' true areas.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -262,6 +264,24 @@ def by_area(source: Grid, target: Grid, rows: Array, columns: Array) -> Weights:
     return _weights([whole[(rows[:, None] * target.shape[1] + columns).ravel()]], source, columns)
 
 
+def _locator(grid: Grid) -> Callable[[Array, Array], tuple[Array, Array]]:
+    """From positions to fractional columns and rows: a step from the nearest centre."""
+    from scipy.spatial import KDTree
+
+    points = np.nan_to_num(space.unit_vectors(grid.cube["lat"].values, grid.cube["lon"].values))
+    tree, sides = KDTree(points), np.gradient(points.reshape(*grid.shape, 3), axis=(0, 1))
+
+    def locate(lon: Array, lat: Array) -> tuple[Array, Array]:
+        wanted = np.nan_to_num(space.unit_vectors(lat, lon))
+        nearest = tree.query(wanted)[1]
+        row, column = np.divmod(nearest, grid.shape[1])
+        inverse = np.linalg.pinv(np.stack([side[row, column] for side in sides], -1))
+        down, across = np.einsum("nij,nj->in", inverse, wanted - points[nearest])
+        return column + across, row + down
+
+    return locate
+
+
 def bilinear(source: Grid, target: Grid, rows: Array, columns: Array) -> Weights:
     """Beyond the source's outermost centres, the values of its rim."""
     if source.crs == target.crs == "EPSG:4326":
@@ -272,11 +292,13 @@ def bilinear(source: Grid, target: Grid, rows: Array, columns: Array) -> Weights
             matrices.append(_matrix(shares, (wanted.size, given.rank.size)))
         return _weights(matrices, source, columns)
     entries, (height, width) = [], source.shape
+    axes = source.axes or tuple(Axis.of(np.arange(size), "length", 1) for size in source.shape)
+    locate = partial(_transformed, "EPSG:4326", source.crs) if source.axes else _locator(source)
     for first, *cells in _cells(rows, columns):
-        east, north = np.nan_to_num(_transformed("EPSG:4326", source.crs, *target.centres(*cells)))
+        east, north = np.nan_to_num(locate(*target.centres(*cells)))
         entries += [
             (first + np.arange(east.size), row * width + column, down * across)
-            for row, down in source.axes[0].neighbours(north)
-            for column, across in source.axes[1].neighbours(east)
+            for row, down in axes[0].neighbours(north)
+            for column, across in axes[1].neighbours(east)
         ]
     return _weights([_matrix(entries, (rows.size * columns.size, height * width))], source, columns)

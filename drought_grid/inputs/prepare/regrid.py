@@ -114,7 +114,7 @@ def regridded(
     method = "averaged by area of overlap"
     if cover.cells_per_target() < 0.99:
         method = "shared out by area of overlap, which keeps its totals"
-        if cube.attrs["units"] != "mm" and source.crs is not None:
+        if cube.attrs["units"] != "mm":
             method = "interpolated bilinearly"
             weights = overlaps.bilinear(source, onto, rows, columns)
     notices.note(

@@ -13,11 +13,17 @@ class Habit(NamedTuple):
 
 _WARMTH = dict.fromkeys(["tmean", "tavg", "tmin", "tmax", "tdmean"], "degC")
 HABITS = (
-    Habit(r"prism_([a-z]+)_", {"ppt": "mm", **_WARMTH}, other_steps=r"_\d{4}(_bil|_asc)?$"),
+    Habit(
+        r"prism_(ppt|td?mean|tmin|tmax|vpdmin|vpdmax)_",
+        {"ppt": "mm", **_WARMTH},
+        other_steps=r"_\d{4}(_bil|_asc)?$",
+    ),
     # CHIRPS numbers its pentads and dekads within the month, and lists the months of a season.
     Habit(r"(chirp)", {"chirp": "mm"}, other_steps=r"\d{4}\.(\d\d\.\d|\d{4}|\d{6})$"),
     Habit(r"wc2\..*_(prec|tavg|tmin|tmax)_", {"prec": "mm", **_WARMTH}),  # WorldClim
-    Habit(r"chelsa_?([a-z]+)", {}, "dmy"),  # its scales differ between versions
+    Habit(
+        r"chelsa.*?_(pr|prec|pet|tas|tasmin|tasmax|tmean|tmin|tmax)_", {}, "dmy"
+    ),  # its scales differ between versions
 )
 ALIASES = {"chirp": "precipitation", "tdmean": "dewpoint"}
 
