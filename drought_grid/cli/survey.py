@@ -24,7 +24,7 @@ from drought_grid.products.shared.penman_monteith import EXTREMES, STAND_INS
 PET_SOURCES = (("pet",), ("temperature",), EXTREMES)
 FOR_PET = {kind for kinds in PET_SOURCES for kind in kinds}
 FOR_PENMAN_MONTEITH = tuple(kind for kinds in STAND_INS for kind in kinds)
-NEARLY_AS_LONG = 0.9
+NEARLY_AS_LONG = 0.97
 INITIALS = {"p": "precipitation", "t": "temperature"}
 Columns = Mapping[str, Mapping[Any, Any]]
 
@@ -213,15 +213,17 @@ def _choose_pet_source(inputs: dict[str, Input]) -> None:
         return
     apart = "pet" in inputs and not inputs["pet"].files[0].reader.stations  # given on purpose
     chosen = next(k for k in months if apart or months[k] >= NEARLY_AS_LONG * max(months.values()))
+    rain = [inputs["precipitation"]] if "precipitation" in inputs else []
+    needed = [*rain, *(inputs[kind] for kind in chosen)]
+    together, least = shared_months(needed) or 0, 12 * MIN_SAMPLE
     for kind in inputs.keys() & FOR_PET - set(chosen):
         own = inputs[kind]
-        if own.months and own.months < NEARLY_AS_LONG * months[chosen]:
+        fewer = own.months and own.months < NEARLY_AS_LONG * months[chosen]
+        if fewer or (shared_months([*needed, own]) or 0) < together:
             own.unused = f"shorter than {' and '.join(chosen)}"
         elif own.problem and not inputs[chosen[0]].problem:
             own.unused = f"not needed beside {' and '.join(chosen)}"
-    rain, least = inputs.get("precipitation"), 12 * MIN_SAMPLE
-    together = shared_months([rain, *(inputs[kind] for kind in chosen)]) if rain else None
-    if rain and (shared_months([rain]) or 0) >= least > (together or 0):
+    if (shared_months(rain) or 0) >= least > together:
         for kind in inputs.keys() & FOR_PET:
             inputs[kind].unused = f"shares under {MIN_SAMPLE} years with precipitation"
 

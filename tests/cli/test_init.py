@@ -64,6 +64,16 @@ def test_a_folder_of_stations_that_differ_in_what_they_have(tmp_path):
     assert_checks(tmp_path, text.replace("# latitude", "latitude"))
 
 
+def test_what_would_shorten_the_record_is_set_aside(tmp_path):
+    table = MONTHS.set_axis(["rain (mm)", "tmean (C)", "tmin (C)", "tmax (C)"], axis=1)
+    table.assign(**{"tmin (C)": MONTHS.low[2:]}).to_csv(tmp_path / "a.csv")
+    assert list(init(tmp_path)[1]["inputs"]) == ["precipitation", "temperature", "temperature_max"]
+    table[["rain (mm)"]].join(table["tmean (C)"][60:]).to_csv(tmp_path / "a.csv")
+    text, config, _ = init(tmp_path)
+    assert list(config["inputs"]) == ["precipitation"]
+    assert_checks(tmp_path, text)
+
+
 def test_rain_under_an_unknown_heading_is_not_dropped(tmp_path):
     MONTHS[["mean", "rain"]].set_axis(["temp (C)", "sade (mm)"], axis=1).to_csv(tmp_path / "a.csv")
     text, config, warnings = init(tmp_path)
