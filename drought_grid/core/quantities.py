@@ -112,7 +112,7 @@ QUANTITIES = {
         description="Relative humidity, or vapour pressure where its unit is a pressure.",
         units="%",
         names=words("""humidity relative_humidity hu hurs hursAdjust rh rh2m r2 2r rhum relhum
-            rhmean rhavg upm vap vp vpm ea vapour_pressure vapor_pressure"""),
+            rhmean rhavg upm vap vp pvap vpm ea vapour_pressure vapor_pressure"""),
         standard_names=words("""relative_humidity water_vapor_partial_pressure_in_air
             water_vapor_pressure"""),
         described=r"rel.*humid|vapou?r(partial)?pressure",
@@ -134,7 +134,7 @@ QUANTITIES = {
         description="Wind speed, with its `height` if the file does not state it.",
         units="m s-1",
         names=words("""wind wind_speed windrun fg si10 10si sfcWind sfcWindAdjust ws ws2m ws10m
-            wspd vs awnd"""),
+            ws10 wspd vs awnd"""),
         standard_names=words("wind_speed"),
         described=r"wind.*(speed|run|velocity)|^(mean)?wind$",
         unlike=r"component|(east|north)ward|zonal|meridional|gust|direction|^[uv](10m?|as|wnd)?$",
@@ -143,7 +143,7 @@ QUANTITIES = {
         usual=(0, 25),
         yearly=(0.2, 13),
         components=(("u10", "v10"), ("10u", "10v"), ("uas", "vas"), ("u10m", "v10m")),
-        heights={"fg": 10, "si10": 10, "10si": 10, "sfcwind": 10, "sfcwindadjust": 10},
+        heights=dict.fromkeys(words("fg si10 10si sfcWind sfcWindAdjust ws10"), 10),
     ),
     "radiation": Quantity(
         description="Solar radiation that reaches the ground.",

@@ -21,6 +21,7 @@ CALENDARS = {
     "proleptic_gregorian": "standard",
     "utc": "standard",
     "tai": "standard",
+    "iso8601": "standard",
     "julian": "julian",
     "noleap": "noleap",
     "no_leap": "noleap",

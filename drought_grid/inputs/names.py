@@ -61,6 +61,7 @@ def _other_statistic(kind: str, attrs: Mapping[Any, Any]) -> str | None:
     unfit = {*methods} & OTHER_METHODS - {quantity.method} or (
         of_month and methods[-1] in OTHER_METHODS
     )
+    unfit = unfit or ("sum" in methods and not quantity.accumulates)
     return f"has the cell_methods '{attrs['cell_methods']}'" if unfit else None
 
 

@@ -63,6 +63,17 @@ def test_era5_lands_real_running_totals():
     assert np.isnan(rain.sel(time="2016-01-01"))
 
 
+def test_running_totals_show_that_their_stamps_are_ends():
+    given = hourly(HOURS.cumsum(axis=1), "rain", "mm")[23:-1]
+    np.testing.assert_allclose(dg.read(given, "precipitation")[:-1], TOTALS[:-1])
+
+
+def test_hours_along_the_steps_of_forecasts():
+    given = hourly(HOURS / 1000, "tp", "m").rename(time="valid_time")
+    given = given.coarsen(valid_time=12).construct(valid_time=("time", "step"))
+    np.testing.assert_allclose(dg.read(given, "precipitation"), TOTALS)
+
+
 def test_a_day_that_lacks_a_step_is_missing():
     given, right = hourly(HOURS.copy(), "rain", "mm"), TOTALS.copy()
     given[30, 0, 0], right[1, 0, 0], right[4] = -9999, np.nan, np.nan

@@ -67,6 +67,14 @@ def test_the_utc_calendar_and_a_forecasts_valid_time(tmp_path):
     np.testing.assert_array_equal(found.time, MONTHS)
 
 
+def test_the_last_minute_of_a_month_and_bounds_guessed_from_stamps(tmp_path):
+    starts, rain = days_since("1961"), ("time", RAIN[:, 0, 0], MM)
+    last = days_since("1961", MONTHS.shift(1, "MS")) - 1 / 86400
+    np.testing.assert_array_equal(read(tmp_path, time=("time", last, SINCE), pr=rain).time, MONTHS)
+    around = ("time end", np.column_stack([starts - 15.5, starts + 14]), {})
+    np.testing.assert_array_equal(read(tmp_path, time_bnds=around, pr=rain).time, MONTHS)
+
+
 def test_stamps_at_the_end_are_moved_back():
     late = CLIMATE.precipitation.assign_coords(time=MONTHS.shift(1, "MS"))
     np.testing.assert_array_equal(dg.read(late, "precipitation", stamps="end").time, MONTHS)

@@ -42,7 +42,15 @@ def stored(folder, name, values, attrs, bounds=None):
     [
         *[
             ("precipitation", units, RAIN / DAYS / 86400, RAIN)
-            for units in ("kg/(m2*s)", "kg/m2s", "kg (m2 s)-1", "kg.m**-2.s**-1", "mms-1")
+            for units in (
+                "kg/(m2*s)",
+                "kg/m2s",
+                "kg (m2 s)-1",
+                "kg.m**-2.s**-1",
+                "mms-1",
+                "mm H2O/s",
+                "kilogram meter-2 second-1",
+            )
         ],
         *[
             ("precipitation", units, RAIN * 10, RAIN)
@@ -220,6 +228,22 @@ def test_a_config_unit_that_the_file_contradicts():
     np.testing.assert_allclose(found, RAIN)
     with pytest.raises(dg.InputError, match="The file says 'mm'"):
         dg.read(labelled(RAIN, "pr", "mm"), "precipitation", units="0.1 mm")
+
+
+@pytest.mark.parametrize(
+    ("kind", "source", "doubt"),
+    [
+        ("temperature_min", labelled(COLD, "tn", "degC", cell_methods="time: minimum"), "month's"),
+        (
+            "temperature",
+            labelled(COLD, "ta", "degC").assign_coords(plev=((), 850, {"units": "hPa"})),
+            "pressure level",
+        ),
+    ],
+)
+def test_monthly_extremes_and_air_aloft_are_warned_of(kind, source, doubt):
+    with pytest.warns(dg.DroughtGridWarning, match=doubt):
+        dg.read(source, kind)
 
 
 def test_wind_has_the_height_that_is_stated():

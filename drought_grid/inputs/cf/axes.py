@@ -74,6 +74,7 @@ def time_variable(dim: Hashable | None, known: Variables) -> xr.Variable | None:
     wanted = () if dim is None else (dim,)
     found = [name for name, v in known.items() if v.dims == wanted and role_of(name, v) == "time"]
     issued = dim in known and known[dim].attrs.get("standard_name") == "forecast_reference_time"
+    issued = issued or "step" in known
     if dim in known and (dim in found or not found) and not (issued and "valid_time" in found):
         return known[dim]
     return (

@@ -77,7 +77,10 @@ def mapping_of(
 
 
 def in_degrees(angle: xr.Variable) -> xr.Variable:
-    if str(angle.attrs.get("units")).lower() not in ("rad", "radian", "radians"):
+    units = str(angle.attrs.get("units")).lower()
+    if re.fullmatch(r"degrees?[ _]?(w|west|south)", units) and np.nanmin(angle.values) >= 0:
+        return xr.Variable(angle.dims, -angle.values)
+    if units not in ("rad", "radian", "radians"):
         return angle
     return xr.Variable(angle.dims, np.degrees(angle.values.astype(np.float64)).round(10))
 

@@ -27,7 +27,8 @@ DATES = (
 )
 CLOCK = (
     r"(?:[ t_,-]+(?P<hour>\d\d?)(?::?(?P<minute>\d\d?)(?::?(?P<seconds>\d\d?(?:\.\d*)?))?)?)?"
-    r"\s*\(?(?:z|utc?|gmt)?\s*(?:(?P<zone>[+-]?\d\d?)(?::?(?P<zone_minutes>\d\d))?)?\)?"
+    r"\s*(?P<half>[ap]m)?\s*\(?(?:z|utc|[a-z]{1,3}t|local(?: time)?)?\s*"
+    r"(?:(?P<zone>[+-]?\d\d?)(?::?(?P<zone_minutes>\d\d))?)?\)?"
 )
 WRITTEN = re.compile(r"(\d{4})[-/]?(\d\d)[-/]?(\d\d)?(?:[ T_]?(\d\d):?(\d\d)?\S*|[ T_].*)?")
 SMALL_UNITS = {"milliseconds?|ms|msecs?": 1e-3, "microseconds?|us": 1e-6, "nanoseconds?|ns": 1e-9}
@@ -62,6 +63,7 @@ def _reference(text: str, order: str | None) -> tuple[int, float, float]:
     hour, minute, second_, zone, zone_minutes = (
         float(parts.get(key, 0)) for key in ("hour", "minute", "seconds", "zone", "zone_minutes")
     )
+    hour = hour % 12 + 12 * (parts["half"] == "pm") if "half" in parts else hour
     lead = (zone + np.copysign(zone_minutes, zone) / 60) / 24
     return (
         12 * int(parts["year"]) + month - 1,
@@ -141,6 +143,19 @@ def bounds_of(time: xr.Variable, dataset: xr.Dataset | None) -> xr.Variable | No
     )
 
 
+def _within(days: Array, limits: Array) -> tuple[Array, Array | None]:
+    """A time within each step, and the steps' lengths, if the bounds fit the stamps."""
+    start, end = limits.T
+    spans, middle = end - start, (start + end) / 2
+    if spans.max() == 0 or np.any(np.abs(middle - days) > spans + 1):
+        return days, None
+    if spans.max() < 1.01 and np.any(np.diff(start) == 0):  # running totals share their start
+        spans = np.full_like(spans, spans.min())
+        return end - spans / 2, spans
+    # Bounds that are guessed from the stamps lie around them, and say no more than they do.
+    return days if np.all(np.abs(middle - days) < spans / 10) else middle, spans
+
+
 def stamps_of(
     time: xr.Variable,
     bounds: xr.Variable | None,
@@ -175,13 +190,14 @@ def stamps_of(
         )
     step = time.attrs.get("step") or ("monthly" if units.lower().startswith("month") else None)
     step = step or STEP_NAMES.get(str((dataset.attrs if dataset else {}).get("frequency")))
-    widths = None
-    if limits is not None:
-        spans, middle = np.abs(limits[:, 1] - limits[:, 0]), limits.mean(axis=1)
-        if spans.max() > 0 and np.all(np.abs(middle - days) <= spans + 1):
-            days, widths, usual = middle, spans, np.median(spans)
-            step = "monthly" if 27 <= usual < 32 else "daily" if 0.9 < usual < 1.1 else step
-    days = days + SLACK
+    days, widths = (days, None) if limits is None else _within(days, np.sort(limits))
+    if widths is not None:
+        usual = np.median(widths)
+        step = "monthly" if 27 <= usual < 32 else "daily" if 0.9 < usual < 1.1 else step
+    # 23:59 throughout is meant, and is no rounding error.
+    exact = stored.dtype != np.float32 and (stored.dtype.kind in "iuf" or stored.size > 2)
+    to_midnight = -days % 1
+    days = days + SLACK * (not (exact and np.all((to_midnight > 5e-6) & (to_midnight < SLACK))))
     if spec.calendar and spec.calendar != calendar:  # the dates were decoded already
         months = month_of_day(days, calendar)
         days = first_day(months, spec.calendar) + days - first_day(months, calendar)

@@ -19,15 +19,17 @@ from drought_grid.core.quantities import QUANTITIES, Quantity
 DEFINITIONS = {
     "m|met(er|re)s?": "length",
     "kg|kilogram(me)?s?": "mass",
-    "d|days?": "time",
-    "mo|mon|mth|months?": "month",  # whose length the calendar decides
+    "d|dy|days?|tag|jour|dia": "time",
+    "mo|mon|mth|months?|monat|mois|mes": "month",  # whose length the calendar decides
     "%|percent|pct": "share",
-    "(°|o|deg|degrees?)?(c|cel[sc]ius|centigrade)": "celsius",
-    "(°|o|deg|degrees?)?(k|kelvins?)": "kelvin",
-    "(°|o|deg|degrees?)?(f|fahrenheit)": "fahrenheit",
+    "(°|o|degs?|degrees?)?(c|cel[sc]ius|centigrade)": "celsius",
+    "(°|o|degs?|degrees?)?(k|kelvins?)": "kelvin",
+    "(°|o|degs?|degrees?)?(f|fahrenheit)": "fahrenheit",
     "fraction|0-1": "100 %",
     "mm|millimet(er|re)s?": "0.001 m",
     "cm|centimet(er|re)s?": "0.01 m",
+    "dm|decimet(er|re)s?": "0.1 m",
+    "um|μm|micromet(er|re)s?": "1e-6 m",
     "km|kilomet(er|re)s?": "1000 m",
     'in|inch(es)?|"': "25.4 mm",
     "ft|feet|foot": "12 in",
@@ -35,7 +37,7 @@ DEFINITIONS = {
     "mi|miles?": "5280 ft",
     "l|lit(er|re)s?": "0.001 m3",
     "g|grams?": "0.001 kg",
-    "y|yr|years?": "365.25 d",
+    "a|y|yr|years?": "365.25 d",
     "h|hrs?|hours?": "d/24",
     "min|minutes?": "h/60",
     "s|sec|seconds?": "min/60",
@@ -56,18 +58,19 @@ DEFINITIONS = {
 REWRITES = {
     "мм": "mm",
     "°с": "°c",
-    r"(of )?(liquid )?water([ _]equivalent)?|w\.e\.": "",
+    r"(of )?(liquid )?water([ _]equivalent)?|w\.e\.|h2o": "",
     r"^\s*tenths?( of)?( an?\b)?": "0.1",
     r"^\s*hundredths?( of)?( an?\b)?": "0.01",
     r"\bper\b|_per_": "/",
     r"square[ _](met(er|re)s?|m\b)": "m2",
     r"\*\*": "^",
-    r"10\^([+-]?\d)": r"1e\1",
+    r"10\^([+-]?\d)|^10(-\d)": r"1e\1\2",
+    r"^(.+?)\s*[*x]\s*(0\.\d+)$": r"\2 \1",
     r"\(([^()]*)\)\^?-1": r"/\1",
     r"(?:\s|(?<=mm))(\d+ ?h[a-z]*)\^?-1": r"/\1",
-    r"(?<=w)-(?=h)": "",
     r"(?<=[a-z])\s*[*x]\s*(?=\d)": "?",  # `degC*10` is tenths to some people, and tens to others
-    r"[\s_*^{}()\[\]·⋅]|\.(?!\d)": "",
+    r"[\^{}()\[\]]": "",
+    r"([\s_*·⋅]|\.(?!\d)|(?<=\w)-(?=[a-z]))+": " ",
     r"(?<=\d),(?=\d)": ".",
 }
 NUMBER = re.compile(r"(?!0-1)(\d*\.?\d+(?:e[+-]?\d\d?)?)(?:/(\d+))?")
@@ -89,6 +92,9 @@ def _product(text: str, known: dict[str, Measure]) -> Measure | None:
     """A number and powers of units. All that follows a slash divides."""
     total, sign, at = Measure(Fraction(1), {}), 1, 0
     while at < len(text):
+        if text[at] == " ":
+            at += 1
+            continue
         if text[at] == "/" and 0 < at < len(text) - 1:
             sign, at = -1, at + 1
         if (at == 0 or text[at - 1] == "/") and (number := NUMBER.match(text, at)):
@@ -125,8 +131,13 @@ def measure(text: str) -> Measure | None:
     text = unicodedata.normalize("NFKC", text.replace("º", "°")).lower().replace("−", "-")
     for pattern, symbol in REWRITES.items():
         text = re.sub(pattern, symbol, text)
-    text += "fraction" if NUMBER.fullmatch(text) else ""
-    return _product(text, _defined()) if 0 < len(text) < 60 else None
+    joined = text.replace(" ", "")
+    if not 0 < len(joined) < 60:
+        return None
+    joined += "fraction" * bool(NUMBER.fullmatch(joined))
+    # Spaces part `meter s-1`, but not `degrees Celsius`.
+    spaced = _product(text, _defined()) if " " in text.strip() else None
+    return spaced or _product(joined, _defined())
 
 
 def ratio(text: str, other: str) -> float | None:

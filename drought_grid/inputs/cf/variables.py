@@ -202,6 +202,13 @@ def _file_variable(
     return FileVariable(origin, str(data.name or kind), str(units), variable, frame, stamps)
 
 
+def _forecast_steps(data: xr.DataArray, dataset: xr.Dataset | None) -> list[dict[str, int]]:
+    """What is made from GRIB has its hours along `step`, for each forecast along `time`."""
+    valid = (data.coords if dataset is None else dataset).variables.get("valid_time")
+    stepped = valid is not None and valid.ndim == 2 and "step" in {*valid.dims} & {*data.dims}
+    return [{"step": at} for at in range(data.sizes["step"])] if stepped else [{}]
+
+
 def variables_of(
     data: xr.DataArray,
     dataset: xr.Dataset | None,
@@ -210,13 +217,18 @@ def variables_of(
     crs: str | None,
     origin: str,
 ) -> list[FileVariable]:
-    """An array under our names for its axes: one variable, and more for provisional data."""
+    """An array under our names for its axes: as one variable, unless it has layers of time."""
     if objection := names.objection(kind, str(data.name), data.attrs):
         notices.warn(f"{kind}: {objection}, but is read as {kind}.")
-    variables = [
-        _file_variable(version, dataset, kind, spec, crs, origin)
-        for version in era5.versions(_unpacked(data), kind)
-    ]
-    for variable in variables[1:]:
-        variable.provisional = True
+    for name, level in data.coords.items():
+        if ratio(str(level.attrs.get("units")), "hPa"):
+            notices.warn(
+                f"{kind}: '{data.name}' is on a pressure level ({name}), not at the ground."
+            )
+    variables = []
+    for number, version in enumerate(era5.versions(_unpacked(data), kind)):
+        for at in _forecast_steps(version, dataset):
+            around = dataset.isel(at) if dataset is not None and at else dataset
+            variables.append(_file_variable(version.isel(at), around, kind, spec, crs, origin))
+            variables[-1].provisional = number > 0
     return variables

@@ -191,7 +191,12 @@ def assemble(variables: list[FileVariable], kind: str, spec: Reading) -> xr.Data
             by_units[key] = Alike(kind, origin, spec, axis, frame, meaning, [])
         by_units[key].add(variable, own_steps)
     groups = list(by_units.values())
-    values, text = _values(groups, axis, kind), groups[0].meaning.text
+    try:
+        values, text = _values(groups, axis, kind), groups[0].meaning.text
+    except subdaily.StampsError:
+        if spec.stamps:
+            raise
+        return assemble(variables, kind, spec.model_copy(update={"stamps": "end"}))
     notices.note(
         f"{kind}: '{first.variable}' of {origin}, {'in ' + text if text else 'without units'};"
         f" {line.step}, {line.span()}, {line.calendar} calendar;"

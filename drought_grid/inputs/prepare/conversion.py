@@ -12,7 +12,7 @@ from drought_grid.inputs.cf.units import Unit
 MARKER_BELOW, MARKER_BEYOND = -90.0, 1e10
 MARKERS = (-99.9, -99.99, -999, -999.9, -9999, -32767, -32768, 9999, 9999.9, 32767, 65535, 99999)
 # What NetCDF leaves where nothing was written. Wider types' are beyond any value.
-DEFAULT_FILLS = {"i2": -32767, "u2": 65535, "i4": -(2**31) + 1, "u4": 2**32 - 1}
+DEFAULT_FILLS = {"u1": 255, "i2": -32767, "u2": 65535, "i4": -(2**31) + 1, "u4": 2**32 - 1}
 ANY_VALUE = (-np.inf, np.inf)
 
 
@@ -89,6 +89,9 @@ def _valid(data: xr.Variable, packing: _Packing) -> tuple[float, float]:
     ends = list(ANY_VALUE)
     for key, sides in (("valid_range", (0, 1)), ("valid_min", (0,)), ("valid_max", (1,))):
         if (numbers := _numbers(data.attrs.get(key))).size == len(sides):
+            if not packing.offset and packing.dtype.kind in "iu" and numbers.dtype.kind == "f":
+                too_large = np.abs(numbers).max() > np.iinfo(packing.dtype).max * packing.scale
+                numbers = numbers.clip(-1e18, 1e18).astype(np.int64) if too_large else numbers
             for side, end in zip(sides, packing.meant(numbers), strict=True):
                 margin = abs(packing.scale) / 2 if packing.dtype.kind in "iu" else 1e-30
                 ends[side] = end + (margin + 1e-6 * abs(end)) * (1 if side else -1)

@@ -67,6 +67,11 @@ def meaning_of(variable: FileVariable, kind: str, spec: Reading, step: Step) -> 
         )
     advice, own = "", units.parse(variable.units, kind)
     method = "".join(names.time_methods(attrs)[-1:])
+    if quantity.extreme_of and step == "monthly" and method == quantity.method:
+        notices.warn(
+            f"{kind}: by its cell_methods, {variable.origin} may hold each month's {method}."
+            " What is needed is the mean of its days'."
+        )
     if own and not _agree(own, unit, step) and not _narrows(unit, variable.units, kind):
         advice = f"The file says '{variable.units}', and the config `units: {text}`."
         notices.warn(f"{kind}: {variable.origin} is read in the config's units. {advice}")

@@ -15,6 +15,10 @@ from drought_grid.inputs.prepare.joining import VALUES_PER_READ, Joined
 EXTREMES = {"minimum": np.minimum, "maximum": np.maximum}
 
 
+class StampsError(InputError):
+    """Running totals show that their stamps are at the end of each step."""
+
+
 def _folded(steps: Iterable[Array], kind: str, per_day: int, running: bool) -> Array:
     """Days from each of their steps in turn, or from the last one of running totals.
 
@@ -105,10 +109,10 @@ def are_running(days: Array, origin: str) -> bool | None:
             " differences between steps (`cdo deltat`), or write `running_totals: false`."
         )
     if restart and falls[restart] > 0.1 * rises:
-        advice = {1: "`stamps: end`", per_day - 1: "`stamps: start`"}.get(restart)
-        raise InputError(
+        at_end = restart == 1
+        raise (StampsError if at_end else InputError)(
             f"{origin}: the values look like running totals that restart {24 * restart / per_day:g}"
-            f" hours into the day. {f'Write {advice}' if advice else 'Give amounts per step'};"
+            f" hours into the day. {'Write `stamps: end`' if at_end else 'Give amounts per step'};"
             " or, if they are amounts, write `running_totals: false`."
         )
     return True

@@ -1,5 +1,7 @@
 """The regular axis that the stamps of an input's files imply."""
 
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -38,23 +40,25 @@ class TimeAxis:
         return self.timeline.cut(day, day + 1).labels()[0] + hour * (self.per_day > 1)
 
     def cut_short(self, variable: FileVariable, steps: Array) -> Array:
-        """The months that their bounds show to be incomplete, as CDO leaves the last one."""
-        widths = variable.stamps and variable.stamps.widths
-        if widths is None or self.timeline.step != "monthly" or widths.max() < 27:
+        """The steps that their bounds show to be incomplete, as CDO leaves the last one."""
+        widths, lengths = variable.stamps and variable.stamps.widths, self.lengths
+        if widths is None or self.per_day > 1 or widths.max() < 0.7 * lengths.max():
             return np.zeros(steps.size, bool)
-        # Bounds may run from the first day's stamp to the last day's.
-        short = widths + 1.01 < self.lengths[steps] - MOST_DAYS_LACKING
+        if self.timeline.step == "monthly":  # bounds may end at the last day's stamp
+            short = widths + 1.01 < lengths[steps] - MOST_DAYS_LACKING
+        else:
+            short = widths < 0.9 * np.median(widths)
         for step in steps[short][:3]:
             notices.warn(
-                f"{variable.origin}: by its time bounds, {self.label(step)} lacks over"
-                f" {MOST_DAYS_LACKING} days. It counts as a gap."
+                f"{variable.origin}: by its time bounds, {self.label(step)} lacks too much. It"
+                " counts as a gap."
             )
         return np.asarray(short)
 
 
-def _usual_gap(stamps: list[Stamps]) -> float | None:
+def _usual_gap(files: Iterable[list[Array]]) -> float | None:
     """In days: within the files, or else between them."""
-    minutes = [np.unique((own.days * 1440).round()) for own in stamps]
+    minutes = [np.unique((np.concatenate(days) * 1440).round()) for days in files]
     gaps = np.concatenate([np.diff(own) for own in minutes])
     gaps = gaps if gaps.size else np.diff(np.unique(np.concatenate(minutes)))
     if not gaps.size:
@@ -74,8 +78,7 @@ def _only_step(stamps: Stamps, origin: str) -> Step:
     return "monthly"
 
 
-def _step_of(stamps: list[Stamps], spec: Reading, origin: str) -> tuple[Step, int]:
-    gap = _usual_gap(stamps)
+def _step_of(gap: float | None, first: Stamps, spec: Reading, origin: str) -> tuple[Step, int]:
     if gap is not None and gap < 0.9 and spec.step != "monthly":
         per_day = int(STEPS_PER_DAY[np.abs(STEPS_PER_DAY * gap - 1).argmin()])
         if abs(per_day * gap - 1) < 0.07:
@@ -86,7 +89,7 @@ def _step_of(stamps: list[Stamps], spec: Reading, origin: str) -> tuple[Step, in
                 " steps, or daily values."
             )
     if spec.step or gap is None:
-        return spec.step or _only_step(stamps[0], origin), 1
+        return spec.step or _only_step(first, origin), 1
     if gap < 1.5 or 27 <= gap < 35:
         return "daily" if gap < 1.5 else "monthly", 1
     raise InputError(
@@ -128,10 +131,13 @@ def time_axis(
 ) -> tuple[TimeAxis, list[Array]]:
     """The axis that spans all the variables, and where each one's steps lie on it."""
     stamps = [variable.stamps for variable in variables if variable.stamps]
+    by_file = defaultdict(list)
+    for variable, own in zip(variables, stamps, strict=True):
+        by_file[variable.origin].append(own.days)
     calendar, *others = sorted({own.calendar for own in stamps})
     if others:
         raise InputError(f"{origin}: the files mix the calendars {calendar} and {others[0]}.")
-    step, per_day = _step_of(stamps, spec, origin)
+    step, per_day = _step_of(_usual_gap(by_file.values()), stamps[0], spec, origin)
     if not QUANTITIES[kind].ready_made:
         _refuse_overlap(stamps, 31 if step == "monthly" else 1 / per_day, origin)
     if per_day > 1:

@@ -19,6 +19,8 @@ from drought_grid.inputs.readers import AbsentVariableError, DataFile, Reader, f
 
 SPACING = 0.1
 WIDTH = 8
+# Where they are not ours. Those of radiation are asked for.
+UNITS = {"SUN": "h", "PVAP": "hPa", "RG": ""}
 
 
 class Lines(LazyArray):
@@ -91,7 +93,8 @@ def variable_of(path: Path) -> tuple[str, str]:
 
 def open_variables(file: DataFile, kind: str, spec: Reading, crs: str | None) -> list[FileVariable]:
     variable, step = variable_of(file.path)
-    if variable and not spec.variable and kind != "index" and names.by_name(variable) != kind:
+    asked = spec.variable or QUANTITIES[kind].ready_made
+    if variable and not asked and names.by_name(variable) != kind:
         raise AbsentVariableError(f"{file.origin} holds {variable}, and not {kind}.")
     dates, lines = [], []
     with file.path.open("rb") as stream:
@@ -120,8 +123,9 @@ def open_variables(file: DataFile, kind: str, spec: Reading, crs: str | None) ->
     values = Lines(file, np.array(lines), cells, (lats.size, lons.size))
     values.read([np.array([len(lines) - 1]), np.array([0]), np.array([0])])  # is the end whole?
     time = xr.Variable("time", dates, {"step": "daily" if step == "D" else "monthly"})
+    units = UNITS.get(variable.upper(), QUANTITIES[kind].units)
     data = xr.DataArray(
-        xr.Variable(("time", "lat", "lon"), values.wrapped(), {"units": QUANTITIES[kind].units}),
+        xr.Variable(("time", "lat", "lon"), values.wrapped(), {"units": units}),
         {"time": time, "lat": lats, "lon": lons},
         name=variable or kind,
     )
