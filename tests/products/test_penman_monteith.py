@@ -82,10 +82,18 @@ def test_before_rounding_it_is_within_a_millionth_of_a_millimetre_of_pyet_from_p
     data, latitude = weather(7, 1, 3).isel(lon=0), np.array([-90.0, -70, -20, 0, 45, 80, 90])
     kinds, heights = (*monthly.EXTREMES, "humidity", "wind", "radiation"), np.linspace(0, 4000, 7)
     rows = {kind: data[kind].values.T.copy() for kind in kinds}
-    found = monthly._pet(latitude, heights, np.nan, Timeline.of(data.wind), True, 2, **rows)
+    found = monthly._pet(
+        latitude, heights, np.nan * heights, Timeline.of(data.wind), True, 2, **rows
+    )
     theirs = {"rh": data.humidity, "wind": data.wind, "rs": data.radiation * 0.0864}
     expected = pyets(data.temperature_min, data.temperature_max, heights, latitude, **theirs)
     np.testing.assert_allclose(found["pet"].T, expected, atol=1e-6, rtol=0)
+
+
+def test_saturation_pressure_holds_for_every_possible_temperature():
+    degrees = np.linspace(-95, 65, 1000)
+    found = kernel.saturation_pressure(degrees)
+    np.testing.assert_allclose(found, pyet.calc_e0(degrees), atol=1e-12, rtol=0)
 
 
 def test_bangkok_in_april_is_example_17_of_fao_56():
@@ -111,12 +119,11 @@ def test_the_kernel_matches_a_providers_daily_reference():
         days[name].to_numpy(float, copy=True)[None]
         for name in ("tmin", "tmax", "rhmax", "rhmin", "solar", "windrun")
     )
-    at_low, at_high, at_mean = map(kernel.saturation_pressure, (low, high, (low + high) / 2))
-    top = sun.radiation(np.array([40.49]), np.arange(1, 367))
+    vapour = (pyet.calc_e0(low) * wettest + pyet.calc_e0(high) * driest) / 2
+    top, wind = sun.radiation(np.array([40.49]), np.arange(1, 367)), run / 86.4
     rate = kernel.daily_rate(
-        low, high, (at_low + at_high) / 2, at_mean, (at_low * wettest + at_high * driest) / 2,
-        run / 86.4, solar * 0.0864, top, 0 * low, np.array([1138.0]),
-    )  # fmt: skip
+        low, high, vapour, kernel.PRESSURE, wind, solar * 0.0864, top, 0 * low, np.array([1138.0])
+    )
     np.testing.assert_allclose(rate[0], days.et_asce0, atol=0.06, rtol=0)
     assert rate.sum() == pytest.approx(1371, abs=1)
 

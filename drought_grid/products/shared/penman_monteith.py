@@ -49,14 +49,9 @@ def _pet(
     height: float, **weather: Array,
 ) -> Cells:  # fmt: skip
     low, high = (weather[kind if kind in weather else "temperature"] for kind in EXTREMES)
-    mean, at_low = (low + high) / 2, kernel.saturation_pressure(low)
-    saturation = (at_low + kernel.saturation_pressure(high)) / 2
-    if "dewpoint" in weather:
-        vapour = kernel.saturation_pressure(weather["dewpoint"])
-    elif "humidity" in weather:
-        vapour = weather["humidity"] * saturation / 100 if relative else weather["humidity"]
-    else:
-        vapour = at_low
+    humidity = weather.get("dewpoint", weather.get("humidity", low))
+    form = kernel.RELATIVE if relative else kernel.PRESSURE
+    form = form if "humidity" in weather else kernel.DEWPOINT
 
     latitudes, row, days, column = _sun_on_the_15th(latitude, timeline)
     top = np.maximum(sun.radiation(latitudes, days), 0).take(column, axis=1)[row]
@@ -68,14 +63,12 @@ def _pet(
     else:
         solar = kernel.radiation_from_range(low, high, top)
 
-    measured = weather["wind"] if "wind" in weather else np.full(low.shape, kernel.USUAL_WIND)
-    pet = kernel.daily_rate(
-        low, high, saturation, kernel.saturation_pressure(mean), vapour,
-        measured * kernel.to_two_metres(height), solar, top, kernel.soil_heat_flux(mean, before),
-        elevation,
-    )  # fmt: skip
+    wind = weather["wind"] if "wind" in weather else np.full(low.shape, kernel.USUAL_WIND)
+    wind, soil = wind * kernel.to_two_metres(height), kernel.soil_heat_flux(low, high, before)
+    pet = kernel.daily_rate(low, high, humidity, form, wind, solar, top, soil, elevation)
     pet *= timeline.lengths
-    return {"pet": pet, LAST: mean[:, -1], "status": HAS_GAPS * np.isnan(pet).any(axis=1)}
+    last = (low[:, -1] + high[:, -1]) / 2
+    return {"pet": pet, LAST: last, "status": HAS_GAPS * np.isnan(pet).any(axis=1)}
 
 
 def _wind_height(wind: xr.DataArray) -> float:
