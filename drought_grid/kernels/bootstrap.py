@@ -31,7 +31,9 @@ def _place(values: Array, grid: Array) -> tuple[Array, Array]:
 @cache
 def _pearson_table() -> Array:
     chances = special.ndtr(SCORES)
-    return SEVERITY_DISTRIBUTIONS["gamma3"].quantile(chances, *np.array([0, 1]), SKEWS[:, None])
+    return SEVERITY_DISTRIBUTIONS["gamma3"].quantile(
+        chances, np.zeros(1), np.ones(1), SKEWS[:, None]
+    )
 
 
 def _tabulated_pearson(p: Array, mean: Array, spread: Array, skew: Array) -> Array:

@@ -142,12 +142,13 @@ def _unfitted_durations(sums: xr.Dataset) -> Iterator[str]:
         for count, alike in groupby(counts, key=lambda pair: int(pair[1])):
             first, *others = (int(duration) for duration, _ in alike)
             months = f"{first} to {others[-1]}" if others else first
-            parts += [f"{months} in {count:,}"] if count else []
+            parts += [f"{months} months in {count:,}"] if count else []
         if parts:
+            parts[0] += f" of {int(own['cells']):,} cells"
             yield (
-                f"{'' if name is None else f'for {name}, '}some durations have no fit, and are NaN."
-                f" In months, and of {int(own['cells']):,} cells: {'; '.join(parts)}. A fit needs"
-                f" {MIN_SAMPLE} years with so long a drought; list shorter `durations`."
+                f"{'' if name is None else f'for {name}, '}some durations have no fit, and are NaN:"
+                f" {'; '.join(parts)}. A fit needs {MIN_SAMPLE} years with so long a drought; list"
+                " shorter `durations`."
             )
 
 
@@ -271,7 +272,7 @@ def frequency(
 
     References
     ----------
-    Çavuş (2019); Hosking and Wallis (1997).
+    Çavuş (2019); Hosking (1990).
 
     Examples
     --------
@@ -335,7 +336,7 @@ def fit_severities(
 
     References
     ----------
-    Çavuş (2019); Hosking and Wallis (1997).
+    Çavuş (2019); Hosking (1990).
 
     Examples
     --------

@@ -19,7 +19,7 @@ OFF_THE_SCALE = 15.0
 
 def compute(product: str, analysis: Analysis) -> Result:
     result = palmer.compute(product, analysis)
-    index = result.variables[palmer.SERIES[product][1]]  # the PHDI, which is never revised
+    index = result.variables[palmer.SERIES[product][1]]  # the PHDI
     beyond = ((index > OFF_THE_SCALE) | (index < -OFF_THE_SCALE)).any("time")
     status = joined_status(result.variables["status"], beyond * TOO_DRY)
     return result._replace(variables=result.variables | {"status": status})

@@ -101,7 +101,7 @@ def spei(
 
     References
     ----------
-    Vicente-Serrano, Beguería and López-Moreno (2010); Beguería et al. (2014).
+    Vicente-Serrano, Beguería and López-Moreno (2010).
 
     Examples
     --------

@@ -225,7 +225,7 @@ def test_a_run_says_which_durations_lack_a_fit_and_flags_only_cells_with_none(cu
     said = [text for text in record(tmp_path / "out")["warnings"] if "no fit" in text]
     assert len(said) == 2
     assert "for spi_1" in said[0]
-    assert "of 11 cells: 1 to 2 in 1; 30 to 40 in 11." in said[0]
+    assert "1 to 2 months in 1 of 11 cells; 30 to 40 months in 11." in said[0]
 
 
 @pytest.mark.parametrize("options", [{"fit": "l_moments"}, {"distribution": "pearson3"}])

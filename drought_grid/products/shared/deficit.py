@@ -118,5 +118,5 @@ def with_precipitation(
         raise InputError(
             "The SPIs have different calibrations. Pass one at a time for the deficit."
         )
-    calibrator = Calibrator(*baselines[:1])
+    calibrator = Calibrator(baselines[0]) if baselines else Calibrator()
     return replace(analysis, weather=weather, calibration=calibrator, results=results)
