@@ -68,8 +68,9 @@ QUANTITIES = {
             rainfall_amount lwe_thickness_of_precipitation_amount thickness_of_rainfall_amount
             rainfall_flux"""),
         described=r"precip|prcp|rainfall|niederschlag|srazk|csapad",
-        unlike=r"^(?!.*(and(snow|large|conv|solid)|includ)).*(precipitable|convect|largescale|cumulus"
-        r"|stratiform|gridscale|snow|solid|frozen|probab|fraction|type$|days$|^rainprec)"
+        unlike=r"^(?!.*((and|plus|rain)(snow|large|conv|solid)|includ)).*(precipitable|convect"
+        r"|largescale|cumulus|stratiform|gridscale|snow|solidprec|frozen|probab|fraction|type$"
+        r"|days$|^rainprec)"
         r"|^(prc|prw|prsn|prra|prec[cl]|precs[cl]|cp|lsp|sf|tcwv?|rainn?c|rainf|acpcp|cprat)$",
         components=(("precc", "precl"), ("cp", "lsp"), ("rainf", "snowf")),
         showery=True,
@@ -116,7 +117,7 @@ QUANTITIES = {
         standard_names=words("""relative_humidity water_vapor_partial_pressure_in_air
             water_vapor_pressure"""),
         described=r"rel.*humid|vapou?r(partial)?pressure",
-        unlike=r"specific|mixingratio|deficit|saturat",
+        unlike=r"specific|mixingratio|deficit|saturat|maximum|minimum|(max|min)$",
         examples="`units: '%'` (or fraction; for vapour pressure kPa, hPa, Pa)",
         limits=(0, 150),  # models give well over 100% above ice
         usual=(2, 130),
@@ -137,7 +138,8 @@ QUANTITIES = {
             ws10 wspd vs awnd"""),
         standard_names=words("wind_speed"),
         described=r"wind.*(speed|run|velocity)|^(mean)?wind$",
-        unlike=r"component|(east|north)ward|zonal|meridional|gust|direction|^[uv](10m?|as|wnd)?$",
+        unlike=r"component|(east|north)ward|zonal|meridional|gust|direction|maximum|max$"
+        r"|^[uv](10m?|as|wnd)?$",
         examples="`units: m/s` (or km/h, km/day, knots, mph)",
         limits=(0, 75),
         usual=(0, 25),

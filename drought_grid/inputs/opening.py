@@ -20,8 +20,8 @@ from drought_grid.inputs.cf import variables as cf
 from drought_grid.inputs.file_variable import FileVariable
 from drought_grid.inputs.files import Unpacker, expand, file_states
 from drought_grid.inputs.options import Reading
-from drought_grid.inputs.prepare.assembly import assemble
 from drought_grid.inputs.prepare.cleaning import clean_values, warn_of
+from drought_grid.inputs.prepare.cube import cube_of
 from drought_grid.inputs.prepare.maps import open_map
 from drought_grid.inputs.prepare.weather import WAS_NEGATIVE, prepare
 from drought_grid.inputs.readers import DataFile
@@ -50,17 +50,17 @@ def open_files(files: list[DataFile], kind: str, spec: Reading, crs: str | None)
 
 
 def _joined(variables: list[FileVariable], kind: str, spec: Reading) -> xr.DataArray:
-    return (assemble if QUANTITIES[kind].timed else open_map)(variables, kind, spec)
+    return (cube_of if QUANTITIES[kind].timed else open_map)(variables, kind, spec)
 
 
 def with_extremes(
     variables: list[FileVariable], kind: str, spec: Reading, given: Collection[str]
 ) -> dict[str, xr.DataArray]:
     """A series; and of a sub-daily one, the daily minimum and maximum unless they are `given`."""
-    cube = assemble(variables, kind, spec)
+    cube = cube_of(variables, kind, spec)
     extremes = [k for k, own in QUANTITIES.items() if own.extreme_of == kind and k not in given]
     with notices.gather():  # it has all been said of the mean
-        more = {k: assemble(variables, k, spec) for k in extremes if cube.encoding["per_day"] > 1}
+        more = {k: cube_of(variables, k, spec) for k in extremes if cube.encoding["per_day"] > 1}
     return {kind: cube} | more
 
 

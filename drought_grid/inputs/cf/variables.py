@@ -17,7 +17,7 @@ from drought_grid.inputs.cf.observations import by_time_and_station
 from drought_grid.inputs.cf.time import bounds_of, stamps_of
 from drought_grid.inputs.cf.units import ratio
 from drought_grid.inputs.file_variable import FileVariable
-from drought_grid.inputs.lazy import LazyArray
+from drought_grid.inputs.lazy_array import LazyArray
 from drought_grid.inputs.options import Reading
 from drought_grid.inputs.providers import era5
 from drought_grid.inputs.readers import AbsentVariableError

@@ -20,7 +20,7 @@ from drought_grid.core.extras import require
 from drought_grid.core.quantities import QUANTITIES
 from drought_grid.inputs.cf import variables as cf
 from drought_grid.inputs.file_variable import FileVariable
-from drought_grid.inputs.lazy import LazyArray, take
+from drought_grid.inputs.lazy_array import LazyArray, take
 from drought_grid.inputs.options import Reading
 from drought_grid.inputs.readers import DataFile, Reader
 

@@ -23,7 +23,7 @@ from drought_grid.inputs.cf import variables as cf
 from drought_grid.inputs.file_variable import FileVariable
 from drought_grid.inputs.formats import gdal
 from drought_grid.inputs.formats.dated_names import dates_in, steps_in, undated
-from drought_grid.inputs.lazy import LazyArray, take
+from drought_grid.inputs.lazy_array import LazyArray, take
 from drought_grid.inputs.options import Reading
 from drought_grid.inputs.prepare.maps import MOST_POINTS
 from drought_grid.inputs.providers.rasters import by_file_name

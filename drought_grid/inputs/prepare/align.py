@@ -9,7 +9,7 @@ import xarray as xr
 from drought_grid.core import notices, space
 from drought_grid.core.errors import InputError
 from drought_grid.core.timeline import Timeline, month_label
-from drought_grid.inputs.lazy import as_slice
+from drought_grid.inputs.lazy_array import as_slice
 from drought_grid.inputs.prepare.matching import SAME_PLACE_KM, cell_dims, distance_km, places
 from drought_grid.inputs.prepare.pairing import paired, warn_of_lacking
 

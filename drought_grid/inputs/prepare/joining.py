@@ -11,7 +11,7 @@ from drought_grid.core import compat
 from drought_grid.core.arrays import Array
 from drought_grid.core.errors import InputError
 from drought_grid.inputs.file_variable import FileVariable
-from drought_grid.inputs.lazy import LazyArray, as_slice, take
+from drought_grid.inputs.lazy_array import LazyArray, as_slice, take
 from drought_grid.inputs.prepare.conversion import Conversion
 
 VALUES_PER_READ = 4_000_000

@@ -17,7 +17,7 @@ from drought_grid.inputs.options import Reading
 from drought_grid.inputs.providers import era5
 
 # CDO keeps the units of what it sums or averages, and xarray keeps the cell methods too.
-AT_ODDS = (("sum", "day"), ("mean", "step"))
+AT_ODDS = (("monthly", "sum", "day"), ("monthly", "mean", "step"))
 
 
 class Standing(Enum):
@@ -79,10 +79,10 @@ def meaning_of(variable: FileVariable, kind: str, spec: Reading, step: Step) -> 
     elif era5.leaves_period_open(variable.variable, unit):
         unit, advice = era5.with_period(unit, text, attrs, step, kind, summed=method == "sum")
         standing = Standing.ASSUMED
-    elif quantity.sums and standing is Standing.READ and (method, unit.per) in AT_ODDS:
+    elif quantity.sums and standing is Standing.READ and (step, method, unit.per) in AT_ODDS:
         advice = (
             f"Its cell_methods say 'time: {method}', unlike its units. Write `units: mm` for"
             " totals, or `units: mm/day` for means."
         )
-        standing = Standing.DISPUTED if (method, step) == ("sum", "monthly") else Standing.ASSUMED
+        standing = Standing.DISPUTED if method == "sum" else Standing.ASSUMED
     return Meaning(era5.with_sign(unit, variable.variable, kind), text, standing, advice)

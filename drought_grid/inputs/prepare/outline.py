@@ -8,7 +8,7 @@ import xarray as xr
 
 from drought_grid.core import notices, space
 from drought_grid.core.arrays import Array
-from drought_grid.inputs.lazy import LazyArray, as_slice, take
+from drought_grid.inputs.lazy_array import LazyArray, as_slice, take
 from drought_grid.inputs.polygons import Polygons
 
 

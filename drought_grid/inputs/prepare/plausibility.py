@@ -60,9 +60,7 @@ def shown(stored: Array) -> str:
 
 def _range_holds(stored: Array, outside: Array, claim: Claim) -> bool:
     """Markers are a few numbers. Many outside the range show that it is left from other units."""
-    if np.unique(stored[outside].astype(np.float32)).size <= max(
-        5, np.isfinite(stored).sum() / 500
-    ):
+    if np.unique(stored[outside].astype(np.float32)).size <= max(5, np.isfinite(stored).sum() / 50):
         return True
     notices.warn(
         f"{claim.origin}: its valid range, {claim.valid[0]:.4g} to {claim.valid[1]:.4g}, does not"

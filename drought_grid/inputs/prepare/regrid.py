@@ -11,7 +11,7 @@ from drought_grid.core import notices, space
 from drought_grid.core.arrays import Array
 from drought_grid.core.errors import InputError
 from drought_grid.core.timeline import Timeline
-from drought_grid.inputs.lazy import LazyArray, as_slice
+from drought_grid.inputs.lazy_array import LazyArray, as_slice
 from drought_grid.inputs.prepare.cleaning import clean_values
 from drought_grid.inputs.prepare.matching import places
 

@@ -9,7 +9,7 @@ import numpy as np
 from drought_grid.core.arrays import Array
 from drought_grid.core.errors import InputError
 from drought_grid.core.quantities import QUANTITIES
-from drought_grid.inputs.lazy import LazyArray
+from drought_grid.inputs.lazy_array import LazyArray
 from drought_grid.inputs.prepare.joining import VALUES_PER_READ, Joined
 
 EXTREMES = {"minimum": np.minimum, "maximum": np.maximum}

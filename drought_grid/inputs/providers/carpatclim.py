@@ -13,7 +13,7 @@ from drought_grid.inputs import names
 from drought_grid.inputs.cf import variables as cf
 from drought_grid.inputs.file_variable import FileVariable
 from drought_grid.inputs.files import CELL_TABLE
-from drought_grid.inputs.lazy import LazyArray, take
+from drought_grid.inputs.lazy_array import LazyArray, take
 from drought_grid.inputs.options import Reading
 from drought_grid.inputs.readers import AbsentVariableError, DataFile, Reader, file_by_file
 

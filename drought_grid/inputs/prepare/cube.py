@@ -37,7 +37,7 @@ INDEX_ATTRS = (
 
 
 @dataclass
-class Alike:
+class SameUnits:
     """The sources of an input that are in the same units, and so are checked together."""
 
     kind: str
@@ -135,7 +135,7 @@ def _places(frame: xr.DataArray, cells: list[Array], like: FileVariable) -> Any:
     return tuple(own.set_dims(sizes).values.astype(np.float64).ravel() for own in (lat, lon))
 
 
-def _values(groups: list[Alike], axis: TimeAxis, kind: str) -> Any:
+def _values(groups: list[SameUnits], axis: TimeAxis, kind: str) -> Any:
     sources = [source for group in groups for source in group.sources]
     verdicts: list[Verdict] = [group.verdict() for group in groups]
     if sources[0].variable.data.chunks is not None:
@@ -153,7 +153,7 @@ def _values(groups: list[Alike], axis: TimeAxis, kind: str) -> Any:
     return subdaily.Days(joined, kind, axis.per_day, True in running).wrapped()
 
 
-def _attrs(groups: list[Alike]) -> dict[str, Any]:
+def _attrs(groups: list[SameUnits]) -> dict[str, Any]:
     first, spec = groups[0].sources[0].variable, groups[0].spec
     quantity, given = groups[0].unit.quantity, first.data.attrs
     if any(group.unit.quantity.units != quantity.units for group in groups):
@@ -178,17 +178,17 @@ def _attrs(groups: list[Alike]) -> dict[str, Any]:
     }
 
 
-def assemble(variables: list[FileVariable], kind: str, spec: Reading) -> xr.DataArray:
+def cube_of(variables: list[FileVariable], kind: str, spec: Reading) -> xr.DataArray:
     """Daily or monthly, in our units, but not yet cleaned. A file stays unread, and Dask lazy."""
     first, quantity = variables[0], QUANTITIES[kind]
     origin = first.origin + (f" (and {len(variables) - 1} more)" if len(variables) > 1 else "")
     axis, steps = time_axis(variables, kind, spec, origin)
     line, frame = axis.timeline, first.frame
-    by_units: dict[tuple[str, str], Alike] = {}
+    by_units: dict[tuple[str, str], SameUnits] = {}
     for variable, own_steps in zip(variables, steps, strict=True):
         if (key := (variable.variable, variable.units)) not in by_units:
             meaning = meaning_of(variable, kind, spec, line.step)
-            by_units[key] = Alike(kind, origin, spec, axis, frame, meaning, [])
+            by_units[key] = SameUnits(kind, origin, spec, axis, frame, meaning, [])
         by_units[key].add(variable, own_steps)
     groups = list(by_units.values())
     try:
@@ -196,7 +196,7 @@ def assemble(variables: list[FileVariable], kind: str, spec: Reading) -> xr.Data
     except subdaily.StampsError:
         if spec.stamps:
             raise
-        return assemble(variables, kind, spec.model_copy(update={"stamps": "end"}))
+        return cube_of(variables, kind, spec.model_copy(update={"stamps": "end"}))
     notices.note(
         f"{kind}: '{first.variable}' of {origin}, {'in ' + text if text else 'without units'};"
         f" {line.step}, {line.span()}, {line.calendar} calendar;"
