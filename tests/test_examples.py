@@ -13,9 +13,7 @@ import pytest
 import rasterio
 import station_files
 import xarray as xr
-from support import ROOT, cli, climate, real, record, write_ser
-
-from drought_grid.cli import demo
+from support import ROOT, cli, climate, real, record, write_config, write_ser
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -87,11 +85,14 @@ CONFIGS = {path.stem: path.read_text("utf-8") for path in sorted(ROOT.glob("conf
 CONFIGS |= {f"docs-{number}": text for number, text in enumerate(blocks("yaml"))}
 
 
+@pytest.fixture
+def without_report(monkeypatch):
+    """It is slow, and the first notebook makes one."""
+    monkeypatch.setattr("drought_grid.pipeline.exporting.make_report", lambda *_: None)
+
+
 @pytest.mark.parametrize("name", CONFIGS)
-def test_each_config_runs(downloads, name, monkeypatch):
-    monkeypatch.setattr(
-        "drought_grid.pipeline.exporting.make_report", lambda *_: None
-    )  # tested apart
+def test_each_config_runs(downloads, name, without_report):
     (downloads / "config.yaml").write_text(CONFIGS[name], "utf-8")
     result = cli("run", downloads / "config.yaml", "--out", downloads / name)
     assert result.exit_code == 0, result.stderr
@@ -118,28 +119,53 @@ def test_links_between_pages_lead_somewhere():
             assert (page.parent / target).exists(), f"{page.name}: {target}"
 
 
-@pytest.fixture(scope="module")
-def small_demo(tmp_path_factory):
-    """The demo's folders with smaller cubes, which the demo command then leaves as they are."""
-    folder, full = tmp_path_factory.mktemp("examples"), demo.synthetic_climate
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(demo, "synthetic_climate", lambda *_, daily=False: full(4, 6, 50, daily))
-        demo.prepare(folder / "demo")
-        demo.prepare(folder / "demo_daily", daily=True)
-    small = demo.MONTHLY_PRODUCTS.split("  hindcast")[0].rstrip()
-    config = folder / "demo/demo.yaml"
-    config.write_text(config.read_text().replace(demo.MONTHLY_PRODUCTS, small))
-    (folder / "notebooks").mkdir()
-    return folder
+def test_the_variables_tables_are_up_to_date():
+    page = runpy.run_path(ROOT / "docs/write_variables.py")["page"]()
+    assert (ROOT / "docs/outputs.md").read_text("utf-8") == page, "run `make reference`"
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
-def test_each_notebook_runs(small_demo, path):
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
+TOP_CELLS = {
+    "era5_carpathians": {
+        "PRECIPITATION": "*precipitation*.nc",
+        "TEMPERATURE": "*temperature*.nc",
+        "ZONES": "regions.geojson",
+    },
+    "bali": {"PRECIPITATION": "*_ppt_*.nc", "TEMPERATURE": "*_tmean_*.nc"},
+}
+SITES = {"era5_carpathians": (47.5, 21.6), "bali": (-8.5, 115.2)}
+
+
+def code_cells(notebook):
+    return [cell for cell in notebook.cells if cell.cell_type == "code"]
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_each_notebook_runs_in_an_empty_folder(path, tmp_path):
+    folder = tmp_path / "empty"
+    folder.mkdir()
     notebook = nbformat.read(path, 4)
-    nbclient.execute(notebook, cwd=str(small_demo / "notebooks"), timeout=600)
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert sum("image/png" in output.get("data", {}) for output in outputs) >= 2
-    assert not any("Error" in output.get("text", "") for output in outputs)
+    nbclient.execute(notebook, cwd=str(folder), timeout=600)
+    for cell in code_cells(notebook):
+        shown = [kind for output in cell.outputs for kind in output.get("data", {})]
+        assert ("image/png" in shown) == ("dg.plot." in cell.source), cell.source
+        assert not [output for output in cell.outputs if output.get("name") == "stderr"]
+    assert list(tmp_path.iterdir()) == [folder]
+
+
+@pytest.mark.parametrize("sample", TOP_CELLS)
+@pytest.mark.parametrize("path", NOTEBOOKS[:3], ids=lambda path: path.stem)
+def test_the_monthly_notebooks_run_on_other_files(path, sample, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    top, *rest = code_cells(nbformat.read(path, 4))
+    names = {}
+    exec(top.source, names)
+    names |= {key: str(real(sample) / name) for key, name in TOP_CELLS[sample].items()}
+    names["SITE"] = SITES[sample]
+    for cell in rest:
+        exec(cell.source, names)
+    assert np.isfinite(names["palmer"].scpdsi.sel(lat=SITES[sample][0], method="nearest")).any()
+    assert not list(tmp_path.glob("synthetic*"))
 
 
 def script(name, *arguments):
@@ -148,8 +174,10 @@ def script(name, *arguments):
         runpy.run_path(ROOT / "pipelines" / name)["main"]()
 
 
-def test_the_carpathian_study(small_demo, tmp_path):
-    script("carpathian_study.py", small_demo / "demo/inputs", "--out", tmp_path)
+def test_the_carpathian_study(tmp_path, without_report):
+    (tmp_path / "inputs").mkdir()
+    climate().to_netcdf(tmp_path / "inputs/climate.nc")
+    script("carpathian_study.py", tmp_path / "inputs", "--out", tmp_path)
     assert pd.read_csv(tmp_path / "table_1.csv").percent_of_months.sum() == pytest.approx(
         100, abs=0.5
     )
@@ -157,15 +185,28 @@ def test_the_carpathian_study(small_demo, tmp_path):
     assert len(list(tmp_path.glob("figure_*.png"))) == 12
 
 
-def test_the_monthly_update_keeps_earlier_values(tmp_path):
-    data, path, months = climate(years=32), tmp_path / "climate.nc", []
-    for end in ("1991-12", "1992-03"):
-        data.sel(time=slice(end)).to_netcdf(path)
+def test_the_monthly_update_says_what_it_revised(tmp_path, capsys, without_report):
+    data, path = climate(years=32), tmp_path / "climate.nc"
+
+    def update(weather):
+        weather.to_netcdf(path)
         script("monthly_update.py", path, path, "--out", tmp_path / "out")
-        months.append(xr.load_dataset(tmp_path / "out/scpdsi.nc").scpmdi)
-    xr.testing.assert_equal(months[0], months[1][:-3])
+        return xr.load_dataset(tmp_path / "out/scpdsi.nc"), capsys.readouterr().out
+
+    first, said = update(data.sel(time=slice("1991-12")))
+    assert "Revised" not in said
+    second, said = update(data)
+    xr.testing.assert_equal(first.scpmdi, second.scpmdi[:-12])
+    change = abs(second.scpdsi - first.scpdsi)
+    assert f"Revised scpdsi: {int((change > 0.005).sum())} values" in said
+    assert f"to 1991-12, by up to {float(change.max()):.2f}." in said
+    assert "scpmdi, sc_z_index, spi_1, spi_3, spi_6, spi_12." in said
+
+    data.precipitation[-1, 0, 0] = np.nan  # the provider withdraws a value
+    assert "Revised spi_1: 1 values from 1992-12 to 1992-12" in update(data)[1]
 
 
-def test_the_cluster_run(small_demo, tmp_path):
-    script("cluster_run.py", small_demo / "demo_daily/demo_daily.yaml", "--out", tmp_path)
+def test_the_cluster_run(tmp_path):
+    config = write_config(tmp_path / "study", {"spi": {"scales": [3]}}, climate())
+    script("cluster_run.py", config, "--workers", 1, "--out", tmp_path)
     assert xr.open_zarr(tmp_path / "spi.zarr").spi_3[2:].notnull().all()
