@@ -28,6 +28,7 @@ benchmark: .venv/dev
 
 reference: .venv/base
 	$(BIN)/python docs/write_config_reference.py
+	$(BIN)/python docs/write_variables.py
 
 clean:
 	rm -rf .venv build dist site .mypy_cache .pytest_cache .ruff_cache

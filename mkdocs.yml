@@ -16,6 +16,7 @@ nav:
       - reading.md
       - inputs.md
       - stations.md
+      - gis.md
       - python.md
   - Reference:
       - config.md

@@ -1,4 +1,4 @@
-"""Turn the pages, which are written to be read in the repository, into a site that works offline."""
+"""Turn the pages, written to be read in the repository, into a site that works offline."""
 
 import html
 import inspect
