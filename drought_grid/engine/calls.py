@@ -30,6 +30,12 @@ Latitude = float | Mapping[str, float] | xr.DataArray | None
 def weather_of(inputs: Mapping[str, Any], latitude: Latitude = None) -> Weather:
     """From a function's arguments, by the kind of input. Those that are None are not given."""
     given = {kind: data for kind, data in inputs.items() if data is not None}
+    for kind, data in given.items():
+        for dim in (dim for dim, size in getattr(data, "sizes", {}).items() if not size):
+            raise InputError(
+                f"{kind} is empty along '{dim}'. If it was cut with a slice, check that the slice"
+                " lies within the data and runs in the same direction."
+            )
     series = open_arrays({k: data for k, data in given.items() if QUANTITIES[k].timed})
     if not series:
         raise InputError(f"No data were given. Pass {next(iter(inputs))} as a DataArray.")

@@ -196,11 +196,3 @@ def exceedance(amount: Array, shape: Array, scale: Array, zero_share: Array) -> 
     _run_gamma(totals, 0, fit[:, :, None], 0.0, 0.0, lanes.empty(1, 6), unused, totals)
     chance[known] = totals[:, 0]
     return chance
-
-
-def total_at(index: Array, shape: Array, scale: Array, zero_share: Array) -> Array:
-    """The total that has a given SPI."""
-    from scipy import special
-
-    within = np.maximum((special.ndtr(index) - zero_share) / (1 - zero_share), 0)
-    return np.asarray(scale * special.gammaincinv(shape, within))

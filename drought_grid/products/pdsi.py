@@ -9,7 +9,6 @@ from drought_grid.core.options import Options
 from drought_grid.engine.baseline import Calibration
 from drought_grid.engine.calls import Data, Latitude, call
 from drought_grid.engine.product import Product, Question
-from drought_grid.products.scpdsi import compute
 from drought_grid.products.shared import palmer
 
 
@@ -82,6 +81,6 @@ PRODUCT = Product(
     question=Question.HOW_DRY,
     options=PdsiOptions,
     needs=palmer.NEEDS,
-    compute=partial(compute, "pdsi"),
+    compute=partial(palmer.compute, "pdsi"),
     indices=palmer.offered("pdsi"),
 )

@@ -352,7 +352,9 @@ def scenarios(
         skill=skill,
     )
     inputs = {"precipitation": precipitation, "pet": pet, "temperature": temperature}
-    analysis = earlier.analysis_behind("scenarios", options, result, inputs, calibration)
+    analysis = earlier.analysis_behind(
+        "scenarios", options, result, options.index, inputs, calibration
+    )
     return result_of("scenarios", analysis)
 
 

@@ -5,24 +5,10 @@ from typing import Any
 
 import xarray as xr
 
-from drought_grid.core.status import TOO_DRY
-from drought_grid.engine.analysis import Analysis
 from drought_grid.engine.baseline import Calibration
 from drought_grid.engine.calls import Data, Latitude, call
-from drought_grid.engine.fields import joined_status
-from drought_grid.engine.product import Product, Question, Result
+from drought_grid.engine.product import Product, Question
 from drought_grid.products.shared import palmer, rain_needed
-
-# No temperate record comes near it, but in a desert one downpour can give an index of 40.
-OFF_THE_SCALE = 15.0
-
-
-def compute(product: str, analysis: Analysis) -> Result:
-    result = palmer.compute(product, analysis)
-    index = result.variables[palmer.SERIES[product][1]]  # the PHDI
-    beyond = ((index > OFF_THE_SCALE) | (index < -OFF_THE_SCALE)).any("time")
-    status = joined_status(result.variables["status"], beyond * TOO_DRY)
-    return result._replace(variables=result.variables | {"status": status})
 
 
 def scpdsi(
@@ -95,7 +81,7 @@ PRODUCT = Product(
     question=Question.HOW_DRY,
     options=palmer.ScpdsiOptions,
     needs=palmer.NEEDS,
-    compute=partial(compute, "scpdsi"),
+    compute=partial(palmer.compute, "scpdsi"),
     indices=palmer.offered("scpdsi"),
     fit_ahead=rain_needed.fit_for_later,
     starter={},

@@ -20,13 +20,13 @@ def test_an_index_goes_with_its_own_rain_alone(cube, palmer, product):
     one_month = rain.copy()
     one_month[200, 0, 0] += 20
     for other in (climate(seed=2).precipitation, rain.copy(data=rain.values * 1.1), one_month):
-        with pytest.raises(dg.InputError, match="not what the scpdsi result was made from"):
+        with pytest.raises(dg.InputError, match="not what scpdsi was made from"):
             product(palmer, other)
 
 
 def test_other_rain_is_refused_when_lazy_results_are_computed(palmer):
     need = dg.recovery(palmer, climate(seed=2).precipitation.chunk(lat=1))
-    with pytest.raises(dg.InputError, match="not what the scpdsi result was made from"):
+    with pytest.raises(dg.InputError, match="not what scpdsi was made from"):
         need.probability.compute()
 
 
@@ -94,3 +94,8 @@ def test_the_call_is_in_the_history_and_the_reading_in_the_log(cube, caplog):
         result = dg.spi(cube.precipitation, scales=[3, 12], clip=None)
     assert all(part in result.history for part in ("drought_grid.spi(", "[3, 12]", "clip=None"))
     assert "calibration: 1961 to 1990" in caplog.text
+
+
+def test_an_empty_selection_is_refused_in_words(cube):
+    with pytest.raises(dg.InputError, match="empty along 'lat'"):
+        dg.spi(cube.precipitation.sel(lat=slice(50, 44)))

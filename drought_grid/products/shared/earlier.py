@@ -132,13 +132,17 @@ def _weather(
 
 
 def analysis_behind(
-    name: str, options: Options, result: Data, inputs: Mapping[str, Any], calibration: Calibration
+    name: str,
+    options: Options,
+    result: Data,
+    index: str,
+    inputs: Mapping[str, Any],
+    calibration: Calibration,
 ) -> Analysis:
-    """For the product `name`, whose option `index` names one in `result`.
+    """For the product `name`, from an `index` in `result`.
 
     Its `indices` hold what `refuse_other_weather` is to be given.
     """
-    index = str(getattr(options, "index"))  # noqa: B009
     if index not in (offered := _offered(result)):
         raise ConfigError(
             f"index: the result has no '{index}'. Valid values: {', '.join(offered)}."

@@ -9,6 +9,7 @@ from pydantic import Field as Option
 from drought_grid.core import notices
 from drought_grid.core.arrays import Array, Cells
 from drought_grid.core.options import Options
+from drought_grid.core.status import TOO_DRY
 from drought_grid.core.timeline import Timeline, month_label
 from drought_grid.engine.analysis import Analysis, rain_status, shared
 from drought_grid.engine.baseline import refuse_other_soil
@@ -80,6 +81,8 @@ PERSISTENCE = {
     "wet_p": Field("", "1", "share p of a wet spell's index that carries over"),
     "wet_q": Field("", "1", "weight q of a month's Z in a wet spell"),
 }
+# No temperate record comes near it, but in a desert one downpour can give an index of 40.
+OFF_THE_SCALE = 15.0
 NEEDS = Needs(("precipitation", "awc", "calibration"), ("pet",))
 REFERENCES = "Palmer (1965); Wells et al. (2004)"
 
@@ -131,7 +134,7 @@ def _palmer(
         "state": state,
         "start": start,
         "soil": awc[:, None],
-        "status": status,
+        "status": status | TOO_DRY * (np.fmax.reduce(np.abs(series[:, 1]), 1) > OFF_THE_SCALE),
     }
 
 

@@ -12,20 +12,14 @@ from drought_grid.core import space
 from drought_grid.core.arrays import Array, Cells
 from drought_grid.core.errors import InputError
 from drought_grid.core.options import Options
-from drought_grid.core.timeline import Timeline, days_of, month_label, month_of_day
+from drought_grid.core.timeline import Timeline
 from drought_grid.engine.analysis import Analysis, shared
 from drought_grid.engine.baseline import (
     Calibration,
-    baseline_behind,
-    baseline_of,
-    refuse_later_format,
 )
-from drought_grid.engine.calibration import Calibrator
 from drought_grid.engine.calls import (
     Data,
-    analysis_of,
     result_of,
-    weather_behind,
 )
 from drought_grid.engine.fields import (
     MONTHS,
@@ -43,7 +37,7 @@ from drought_grid.engine.ufunc import Variables
 from drought_grid.kernels import recovery as kernel
 from drought_grid.kernels.spi import MEAN, SCALE, SHAPE, ZERO_SHARE, exceedance
 from drought_grid.kernels.water_balance import MM_PER_INCH, WEIGHT, soil_history
-from drought_grid.products.shared import palmer
+from drought_grid.products.shared import earlier, palmer
 from drought_grid.products.spi import gamma_fit
 
 Method = Literal["water_balance", "regression"]
@@ -51,7 +45,6 @@ HORIZONS = (1, 3, 6)
 IN_DROUGHT = -2.0
 REFERENCES = "Antofie et al. (2014)"
 NEEDS = Needs(products=("scpdsi",))
-SAME_Z = 0.02  # allows for parameters that a result file holds as float32
 CAVEAT = "The probabilities are climatological odds, not weather forecasts."
 
 
@@ -246,11 +239,7 @@ def _same_rain(z: Array, factors: Array, first_month: int, **balance: Array) -> 
     month = (first_month + np.arange(z.shape[1])) % 12
     again = balance["climate"][:, WEIGHT, month] * (rain / MM_PER_INCH - expected)
     again *= np.where(again < 0, factors[:, 4:5], factors[:, 5:6])
-    if np.any(np.isfinite(z) & ~(np.abs(again - z) <= SAME_Z * (1 + np.abs(z)))):
-        raise InputError(
-            "This precipitation is not what the scpdsi result was made from: its values differ."
-            " Pass the same data, in the same units, or compute scpdsi again from these."
-        )
+    earlier.refuse_other_weather(again, z, "scpdsi")
     return {"rain": rain}
 
 
@@ -276,42 +265,16 @@ def _with_checked_rain(analysis: Analysis, result: xr.Dataset) -> Analysis:
     return replace(analysis, weather=weather)
 
 
-def _checked_result(result: xr.Dataset) -> Timeline:
-    tables = (name for table in palmer.TABLES for name in palmer.table_fields("scpdsi", table))
-    needed = ("scpdsi", "scphdi", "sc_z_index", "scpdsi_pet", "status", *tables)
-    if not isinstance(result, xr.Dataset) or any(name not in result for name in needed):
-        raise InputError(
-            "The first argument must be the whole Dataset that scpdsi returned or wrote."
-        )
-    refuse_later_format(result, "The scpdsi result")
-    months = month_of_day(*days_of(np.atleast_1d(result["time"].values)))
-    start = result.attrs.get("record_start")
-    if "time" not in result.dims or month_label(months[0]) != start or np.any(np.diff(months) != 1):
-        raise InputError(
-            f"The scpdsi result must run without a break from its first month ({start}), since the"
-            " soil remembers. Select months from the outcome instead."
-        )
-    return Timeline.of(result)
-
-
 def analysis_after(
     name: str, options: Options, result: xr.Dataset, precipitation: Data, calibration: Calibration
 ) -> Analysis:
     """For the product `name`, starting from an earlier `scpdsi` result."""
-    timeline = _checked_result(result)
-    result = result.set_coords("crs") if "crs" in result else result
-    last = [dim for dims in (("lat", "lon"), ("y", "x")) for dim in dims if dim in result.dims]
-    frame = result["scphdi"].transpose("time", ..., *last)
-    weather = weather_behind(frame, {"precipitation": precipitation}, "the scpdsi result")
-    analysis = analysis_of(name, {name: options}, replace(weather, months=timeline))
-    own = calibration is None
-    baseline = baseline_behind(result, frame) if own else baseline_of(calibration, frame, cut=True)
-    if baseline.years != tuple(result.attrs["calibration_years"]):
+    if not isinstance(result, xr.Dataset) or not {"scphdi", "scpmdi", "status"} <= set(result):
         raise InputError(
-            f"calibration: {baseline.years} is not the calibration of the scpdsi result,"
-            f" {result.attrs['calibration_years'].tolist()}. Leave it out."
+            "The first argument must be the whole Dataset that scpdsi returned or wrote."
         )
-    analysis = replace(analysis, calibration=Calibrator(baseline), results={"scpdsi": result})
+    inputs = {"precipitation": precipitation}
+    analysis = earlier.analysis_behind(name, options, result, "scpmdi", inputs, calibration)
     return _with_checked_rain(analysis, result)
 
 
