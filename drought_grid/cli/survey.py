@@ -139,6 +139,8 @@ def _gathered(files: list[DataFile]) -> tuple[dict[str, list[Offer]], list[str]]
         found["precipitation"] = unnamed
     offered = {offer.file for offers in found.values() for offer in offers}
     notes = [text for file, text in left_out.items() if file not in offered]
+    if len(notes) > 4:
+        notes[3:] = [f"{len(notes) - 3} more files are left out likewise."]
     if not found.keys() & {"precipitation", "index"}:
         unknown = {name for own in tables.values() for name in own if not own[name]["quantity"]}
         among = f" among the columns {listing(sorted(unknown))}" if unknown else ""
