@@ -77,10 +77,12 @@ def _reading(path: Path, key: str) -> Iterator[None]:
         ) from None
 
 
-def _layers(path: Path, key: str) -> dict[str, tuple[str, str]]:
+def _layers(path: Path, key: str) -> dict[str, tuple[str, str | None]]:
     """Each layer of polygons: GDAL's name for the file that holds it, and its own."""
     import pyogrio
 
+    if path.suffix.lower() in (".geojson", ".json"):  # listing its one layer would parse it all
+        return {path.stem: (str(path), None)}
     sources, layers = [str(path)], {}
     if path.suffix.lower() == ".zip":
         sources = [f"/vsizip/{{{path}}}/{member}" for member in _members(path)]
@@ -93,7 +95,7 @@ def _layers(path: Path, key: str) -> dict[str, tuple[str, str]]:
     return layers
 
 
-def _layer(path: Path, wanted: str | None, key: str) -> tuple[str, str]:
+def _layer(path: Path, wanted: str | None, key: str) -> tuple[str, str | None]:
     layers = _layers(path, key)
     if wanted is None and len(layers) == 1:
         return next(iter(layers.values()))

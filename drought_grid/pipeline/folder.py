@@ -23,7 +23,7 @@ from drought_grid.core.version import FORMAT_VERSION
 
 HIDDEN = ".drought-grid"
 LEDGER = f"{HIDDEN}/ledger.json"
-SAMPLED_BYTES = 1 << 18
+SAMPLED_BYTES, LARGE_BYTES = 1 << 18, 1 << 26
 
 
 def _remove(path: Path) -> None:
@@ -41,12 +41,12 @@ def _stamp(path: Path) -> list[int] | None:
 
 
 def _checksum(path: Path) -> str:
-    """It shows an edit, and outlasts a copy. A large binary file is judged by its size and ends."""
+    """It shows an edit, and outlasts a copy. A large or binary file is judged by its size and ends."""
     if not path.is_file() or path.name.endswith(".aux.xml"):  # GDAL rewrites those as it likes
         return ""
     size = path.stat().st_size
     with path.open("rb") as stream:
-        if path.suffix not in (".nc", ".tif"):
+        if path.suffix not in (".nc", ".tif") and size < LARGE_BYTES:
             return hashlib.file_digest(stream, "sha1").hexdigest()
         head = stream.read(SAMPLED_BYTES)
         stream.seek(max(size - SAMPLED_BYTES, 0))
