@@ -41,7 +41,7 @@ def _stamp(path: Path) -> list[int] | None:
 
 
 def _checksum(path: Path) -> str:
-    """It shows an edit, and outlasts a copy. A large or binary file is judged by its size and ends."""
+    """It shows an edit, and outlasts a copy. A large or binary file goes by its size and ends."""
     if not path.is_file() or path.name.endswith(".aux.xml"):  # GDAL rewrites those as it likes
         return ""
     size = path.stat().st_size
