@@ -124,16 +124,23 @@ def stacked(variables: Mapping[Any, Any], names: Iterable[str], dim: str = "row"
     return stack
 
 
+def _merged_bits(*parts: Array, kept: int, if_empty: int) -> Array:
+    bits = reduce(np.bitwise_or, (np.asarray(part).astype(np.int16) for part in parts))
+    return np.where(bits & status.NO_DATA, np.int16(if_empty), bits & np.int16(kept))
+
+
+def _status(parts: Iterable[xr.Variable], attrs: dict[str, Any], **how: int) -> xr.Variable:
+    lazily: Any = {"dask": "parallelized", "output_dtypes": [np.int16]}
+    merged = xr.apply_ufunc(_merged_bits, *parts, kwargs=how, **lazily)
+    return xr.Variable(merged.dims, merged.data, attrs)
+
+
 def joined_status(*parts: xr.Variable) -> xr.Variable:
     """All bits of all parts; a cell without data has that bit alone."""
-    bits = reduce(lambda one, other: one | other, (part.astype(np.int16) for part in parts))
-    joined = bits.where(bits & status.NO_DATA == 0, status.NO_DATA).astype(np.int16)
-    return xr.Variable(joined.dims, joined.data, STATUS_ATTRS)
+    return _status(parts, STATUS_ATTRS, kept=-1, if_empty=status.NO_DATA)
 
 
 def fit_status(bits: xr.Variable) -> xr.Variable:
     """The status to save with a fit. A cell that had no data then has too short a record."""
-    kept = (bits & FIT_BITS).where(bits & status.NO_DATA == 0, status.SHORT_RECORD)
-    return xr.Variable(
-        bits.dims, kept.astype(np.int16).data, STATUS_ATTRS | {"role": "calibration"}
-    )
+    attrs = STATUS_ATTRS | {"role": "calibration"}
+    return _status([bits], attrs, kept=FIT_BITS, if_empty=status.SHORT_RECORD)

@@ -6,7 +6,7 @@ import xarray as xr
 from drought_grid.core import space
 from drought_grid.core.version import FORMAT_VERSION, __version__
 from drought_grid.engine.analysis import Analysis
-from drought_grid.engine.fields import MONTHS, joined_status
+from drought_grid.engine.fields import MONTHS, STATUS_ATTRS
 from drought_grid.engine.product import Result, product
 
 CALIBRATION_TITLE = "Fitted parameters of drought indices"
@@ -23,8 +23,9 @@ def described(analysis: Analysis, result: Result, title: str, **header: str) -> 
     frame = analysis.weather.frame
     last, data = space.space_dims(frame), {}
     for name, variable in result.variables.items():
-        variable = _ordered(joined_status(variable) if name == "status" else variable, frame)
-        data[name] = xr.Variable(variable.dims, variable.data, variable.attrs | frame.attrs)
+        variable = _ordered(variable, frame)
+        own = STATUS_ATTRS if name == "status" else variable.attrs
+        data[name] = xr.Variable(variable.dims, variable.data, {**own, **frame.attrs})
         if "crs" in frame.coords and set(last) <= set(variable.dims):
             data[name].attrs["grid_mapping"] = "crs"
     dims = {dim for variable in (*data.values(), *result.sums.values()) for dim in variable.dims}
