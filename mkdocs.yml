@@ -13,6 +13,7 @@ not_in_nav: "*/index.md"
 nav:
   - Home: index.md
   - Using it:
+      - tutorial.md
       - reading.md
       - inputs.md
       - stations.md

@@ -34,6 +34,12 @@ def palmer(cube):
 
 
 @pytest.fixture
+def without_report(monkeypatch):
+    """For runs that ask for a report, which is slow and has its own tests."""
+    monkeypatch.setattr("drought_grid.pipeline.exporting.make_report", lambda *_: None)
+
+
+@pytest.fixture
 def page():
     """A page in the system's Chromium."""
     path = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")

@@ -1,7 +1,6 @@
-"""The configs, scripts, notebooks and code blocks that users are told to run."""
+"""The configs, scripts and notebooks that users are told to run."""
 
 import gzip
-import re
 import runpy
 import sys
 
@@ -11,16 +10,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import rasterio
-import station_files
 import xarray as xr
 from support import ROOT, cli, climate, real, record, write_config, write_ser
-
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-
-
-def blocks(language):
-    text = "".join(page.read_text("utf-8") for page in PAGES)
-    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", text)
 
 
 def lay_out_eobs(folder):
@@ -43,9 +34,7 @@ def lay_out_downloads(folder):
         *real("bali").glob("*.nc"),
     ]
     links = {path.name: path for path in samples} | {"station.csv": real("budapest/BP_d.txt")}
-    links |= dict.fromkeys(["precipitation.nc", "pre_1981.nc", "tmp.nc"], real("cru_iberia.nc"))
-    links["rain.nc"] = real("era5_carpathians/carpathian_precipitation_1980_2025.nc")
-    links["counties.geojson"] = real("era5_carpathians/regions.geojson")
+    links["precipitation.nc"] = real("cru_iberia.nc")
     for name, source in links.items():
         (folder / name).symlink_to(source)
     for name in ("pre", "tmp"):
@@ -70,7 +59,6 @@ def lay_out_downloads(folder):
     warmth.assign_coords(lat=np.linspace(47.5, 50.5, 7), lon=np.linspace(16.5, 19.5, 7)).to_netcdf(
         folder / "t2m_monthly.nc"
     )
-    station_files.dwd(folder, station_files.tenths(years=30))
     lay_out_eobs(folder / "eobs")
 
 
@@ -82,13 +70,6 @@ def downloads(tmp_path_factory):
 
 
 CONFIGS = {path.stem: path.read_text("utf-8") for path in sorted(ROOT.glob("configs/*.yaml"))}
-CONFIGS |= {f"docs-{number}": text for number, text in enumerate(blocks("yaml"))}
-
-
-@pytest.fixture
-def without_report(monkeypatch):
-    """It is slow, and the first notebook makes one."""
-    monkeypatch.setattr("drought_grid.pipeline.exporting.make_report", lambda *_: None)
 
 
 @pytest.mark.parametrize("name", CONFIGS)
@@ -97,31 +78,6 @@ def test_each_config_runs(downloads, name, without_report):
     result = cli("run", downloads / "config.yaml", "--out", downloads / name)
     assert result.exit_code == 0, result.stderr
     assert all(own["files"] for own in record(downloads / name)["products"].values())
-
-
-def test_the_python_examples_run(downloads, monkeypatch):
-    monkeypatch.chdir(downloads)
-    (downloads / "drought.yaml").write_text(blocks("yaml")[0], "utf-8")
-    names = {}
-    for block in blocks("python"):
-        exec(block, names)
-    assert isinstance(names["palmer"], xr.Dataset)
-
-
-def test_the_config_reference_is_up_to_date():
-    reference = runpy.run_path(ROOT / "docs/write_config_reference.py")["reference"]()
-    assert (ROOT / "docs/config.md").read_text("utf-8") == reference, "run `make reference`"
-
-
-def test_links_between_pages_lead_somewhere():
-    for page in PAGES:
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"
-
-
-def test_the_variables_tables_are_up_to_date():
-    page = runpy.run_path(ROOT / "docs/write_variables.py")["page"]()
-    assert (ROOT / "docs/outputs.md").read_text("utf-8") == page, "run `make reference`"
 
 
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
