@@ -149,6 +149,10 @@ def series(variable: xr.DataArray, *sites: Site, **selection: Any) -> Figure:
     -------
     matplotlib.figure.Figure
 
+    Notes
+    -----
+    A site shows its nearest cell. For a drought index, a dashed line marks moderate drought.
+
     Examples
     --------
     >>> spi = dg.spi(climate.precipitation, scales=3).spi_3

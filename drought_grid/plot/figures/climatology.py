@@ -44,6 +44,10 @@ def class_frequency(result: xr.Dataset, site: Site = None) -> Figure:
     -------
     matplotlib.figure.Figure
 
+    Notes
+    -----
+    Self-calibration aims at 2% of the months in each of the two extreme classes.
+
     Examples
     --------
     >>> palmer = dg.scpdsi(climate.precipitation, temperature=climate.temperature, awc=150)

@@ -53,6 +53,10 @@ def dry_spells(result: xr.Dataset, site: Site = None) -> Figure:
     -------
     matplotlib.figure.Figure
 
+    Notes
+    -----
+    Trust a fitted curve as far as it follows the seasons. With under 10 peaks there is none.
+
     Examples
     --------
     >>> from drought_grid.cli.demo import synthetic_climate

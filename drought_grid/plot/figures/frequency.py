@@ -91,6 +91,10 @@ def severity_curves(result: xr.Dataset, site: Site = None) -> Figure:
     -------
     matplotlib.figure.Figure
 
+    Notes
+    -----
+    A curve ends where droughts so long are too few to fit.
+
     Examples
     --------
     >>> spi = dg.spi(climate.precipitation, scales=3)

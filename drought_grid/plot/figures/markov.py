@@ -48,6 +48,10 @@ def forecast(result: xr.Dataset, site: Site = None) -> Figure:
     -------
     matplotlib.figure.Figure
 
+    Notes
+    -----
+    The chain knows only the last month's class. `fan_chart` starts from the whole state.
+
     Examples
     --------
     >>> chain = dg.markov(dg.spi(climate.precipitation, scales=3).spi_3)

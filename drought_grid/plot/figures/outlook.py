@@ -39,6 +39,10 @@ def outlook(result: xr.Dataset, site: Site = None) -> Figure:
     -------
     matplotlib.figure.Figure
 
+    Notes
+    -----
+    The need is all the rain of the horizon. Its odds are no weather forecast.
+
     Examples
     --------
     >>> palmer = dg.scpdsi(climate.precipitation, temperature=climate.temperature, awc=150)

@@ -64,6 +64,10 @@ def recovery(result: xr.Dataset, site: Site = None) -> Figure:
     -------
     matplotlib.figure.Figure
 
+    Notes
+    -----
+    Each bar is the median over the twelve months in which recovery could start.
+
     Examples
     --------
     >>> palmer = dg.scpdsi(climate.precipitation, temperature=climate.temperature, awc=150)
@@ -87,6 +91,10 @@ def recovery_by_month(result: xr.Dataset, site: Site = None) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
+
+    Notes
+    -----
+    The month is the first of the horizon. The odds are no weather forecast.
 
     Examples
     --------

@@ -52,6 +52,10 @@ def shortage_periods(result: xr.Dataset, site: Site = None) -> Figure:
     -------
     matplotlib.figure.Figure
 
+    Notes
+    -----
+    Nothing is fitted: in n years, the k-th largest period comes once in n/k years.
+
     Examples
     --------
     >>> from drought_grid.cli.demo import synthetic_climate
