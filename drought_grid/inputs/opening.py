@@ -98,7 +98,7 @@ def open_array(source: xr.DataArray | xr.Dataset, kind: str) -> xr.DataArray:
 
 def open_arrays(sources: Mapping[str, xr.DataArray | xr.Dataset]) -> dict[str, xr.DataArray]:
     """The series that a function is given, by kind, with those that follow from them."""
-    series = {}
+    series: dict[str, xr.DataArray] = {}
     for kind, source in sources.items():
         variables = _array_variables(source, kind, Reading(), None)
         series |= with_extremes(variables, kind, Reading(), sources)
