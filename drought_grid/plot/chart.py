@@ -56,7 +56,8 @@ class Chart(NamedTuple):
 
     @property
     def legend(self) -> dict[str, Mark]:
-        return {mark.label: mark for panel in self.panels for mark in panel.marks if mark.label}
+        marks = (mark for panel in self.panels for mark in panel.marks)
+        return {mark.label: mark for mark in marks if mark.label and np.isfinite(mark.y).any()}
 
 
 class Table(NamedTuple):

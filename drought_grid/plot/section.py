@@ -89,6 +89,9 @@ class Scene:
         ]
         return np.reshape(medians, values.shape[:-1])
 
+    def share(self, cells: Array, of: Array) -> str:
+        return f"{wording.percent(self.area[cells].sum() / self.area[cells | of].sum())} of {self.whole}"
+
     def spots(self, variable: xr.DataArray, median: bool = True) -> list[Spot]:
         """The first sites; or else the region's `median`, or the middle of the variable's cells."""
         if self.sites:
@@ -102,6 +105,7 @@ class Answer(NamedTuple):
 
     region: str  # a sentence or two
     site: Callable[[int], str]  # a few words about a cell
+    index: str = ""  # by which it is answered, where the config can choose
 
 
 class Section(NamedTuple):

@@ -90,7 +90,7 @@ def cell_spot(data: space.Located, cell: int) -> Spot:
 
 def spot_of(data: space.Located, site: Site) -> Spot:
     if site is None:
-        whole = Spot(f"median of all {'cells' if is_grid(data) else 'stations'}")
+        whole = Spot(f"median of the {'cells' if is_grid(data) else 'stations'}")
         return cell_spot(data, 0) if cell_count(data) == 1 else whole
     names = [] if is_grid(data) else [str(n) for n in data[space.space_dims(data)[0]].values]
     if isinstance(site, str) and site in names:
@@ -99,6 +99,11 @@ def spot_of(data: space.Located, site: Site) -> Spot:
         known = f", or one of {listing(names)}" if any(names) else ""
         raise ConfigError(f"site: {site!r} is not in this result. Give (lat, lon){known}.")
     return cell_spot(data, space.nearest_cell(data, float(site[0]), float(site[1]), "The site"))
+
+
+def dry_only(spot: Spot) -> Spot:
+    """Named for a result that has values only where there is a drought to end."""
+    return spot._replace(name=spot.name + " that are dry" * (spot.cell is None))
 
 
 def same_spot(spot: Spot, data: space.Located, other: space.Located) -> Spot:

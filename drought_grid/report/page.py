@@ -1,7 +1,7 @@
 """The page, put together from the sections of the listed products."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from importlib import resources
 from pathlib import Path
@@ -24,6 +24,7 @@ from drought_grid.plot.selection import (
     Spot,
     cell_count,
     cell_spot,
+    index_variables,
     is_grid,
     only,
     prepared,
@@ -97,13 +98,13 @@ class Figures:
         return groups
 
 
-def _views(result: xr.Dataset, members: Mapping[Any, int]) -> list[xr.Dataset]:
+def _views(result: xr.Dataset, members: Mapping[Any, int], leading: Hashable) -> list[xr.Dataset]:
     """The result once per index, and of an ensemble's first member."""
     result = result.isel(members, missing_dims="ignore")
     result = prepared(result, "status") if "status" in result else result
     if "index" not in result.dims:
         return [result]
-    names = result["index"].values[:MOST_INDICES].tolist()
+    names = sorted(result["index"].values.tolist(), key=lambda name: name != leading)[:MOST_INDICES]
     return [result.sel(index=name, drop=True).assign_attrs(index=name) for name in names]
 
 
@@ -188,7 +189,11 @@ def write_report(
         for d in own["status"].dims
         if d not in ("index", *space.space_dims(own))
     }
-    views = {name: _views(results[name], members) for name in sections if name in results}
+    indices = (
+        own.name for name in sections if name in results for own in index_variables(results[name])
+    )
+    leading = next(indices, None)
+    views = {name: _views(results[name], members, leading) for name in sections if name in results}
     first = {name: own[0] for name, own in views.items()}
     cubes = (only(view["status"]) for view in first.values() if "status" in view)
     cube = next(cubes, prepared(xr.DataArray(0)))
@@ -223,6 +228,8 @@ def write_report(
         credit=CREDIT * bool(base.crs),
         most=MOST_LINES,
         gridded=is_grid(cube),
+        placed=bool(base.crs),
+        unlisted=len(points.names[MOST_SITES:]) if points else 0,
         data=data | {"figures": figures.data},
     )
     path.write_text(page, "utf-8")

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -28,14 +29,18 @@ def read_columns(path: Path) -> Columns:
 
 
 def _answers(scene: Scene) -> Iterator[tuple[str, str, Callable[[float], str]]]:
-    """For the other three questions: a heading, the start of a column's name, and its wording."""
+    """For the other three questions: a heading, a column, and its wording."""
     if (result := scene.results.get("frequency")) is not None:
-        record, label = result.sizes["year"], wording.index_label(result.attrs["index"])
-        yield (
-            f"How rare, by {label}",
+        record, index = result.sizes["year"], result.attrs["index"]
+        for column in (
             "frequency_current_return_period",
-            lambda t: rarity(t, record),
-        )
+            f"frequency_current_return_period_{index}",
+        ):
+            yield (
+                f"How rare, by {wording.index_label(index)}",
+                column,
+                partial(rarity, record=record),
+            )
     if (result := scene.results.get("outlook")) is not None:
         goal, months = needs.highest_goal(result), result["horizon"].values.max()
         heading = f"Rain to {wording.aim(goal)} within {wording.counted(months, 'month')}"
@@ -82,18 +87,9 @@ def zone_parts(columns: Columns, scene: Scene, input_kind: str | None) -> Parts:
         "Rank": [str(rank + 1) for rank in range(order.size)],
         "Zone": list(columns["zone"][order]),
     }
-    for heading, start, say in wanted:
-        start = re.sub(r"\W", "_", start)
-        found = (
-            start
-            if start in columns
-            else next((own for own in columns if own.startswith(f"{start}_")), None)
-        )
-        texts = (
-            ["" if np.isnan(value) else say(value) for value in columns[found][order]]
-            if found
-            else []
-        )
+    for heading, column, say in wanted:
+        values = columns.get(re.sub(r"\W", "_", column), np.full(mean.size, np.nan))[order]
+        texts = ["" if np.isnan(value) else say(value) for value in values]
         table |= {heading: texts} if any(texts) else {}
     rows = list(zip(*table.values(), strict=True))
     caption = (

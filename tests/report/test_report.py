@@ -129,15 +129,15 @@ def test_the_first_screen_answers_the_four_questions(out):
         "December 1990, by Sc-PDSI, moderate or worse drought covered 50% of the area"
         in summary(out)
     )
-    assert "add the line" not in summary(out)
+    assert "For an answer" not in summary(out)
     answers = re.findall('data-question="[^"]*">([^<]*)', (out / "report.html").read_text("utf-8"))
     need = xr.load_dataset(out / "outlook.nc").precipitation_needed.sel(goal="end", horizon=6)
     chance = xr.load_dataset(out / "scenarios.nc").recovery_within.sel(goal="end", lead=12)
     assert f"(Sc-PDSI {index[1, 1].item():.2f})" in answers[0]
     months, years = (now[f"current_{name}"][1, 1].item() for name in ("duration", "return_period"))
-    assert answers[1].endswith(f"{months:.0f} months, which is about once in {years:.0f} years")
+    assert answers[1].endswith(f"{months:.0f} months: about once in {years:.0f} years")
     assert answers[2].startswith(f"{need[-1, 1, 1].item():,.0f} mm within 6 months")
-    assert answers[3].endswith(f"{chance[-1, 1, 1].item():.0%} by December 1991")
+    assert answers[3].endswith(f"{chance[-1, 1, 1].item():.0%} by December 1991 (Sc-PMDI)")
 
 
 def test_a_large_grid_is_coarsened_and_says_so(tmp_path, opened, monkeypatch):
@@ -152,8 +152,8 @@ def test_a_large_grid_is_coarsened_and_says_so(tmp_path, opened, monkeypatch):
     assert abs(assert_reads_true(page, index, 359).lon - 24.2) < 1
     click(page, 0.1, 0.1)
     assert page.inner_text("#cell") == "No data here · December 1990"
-    for product in ("frequency", "outlook", "scenarios"):
-        assert f"add the line {product}: under products:" in page.inner_text("#answers")
+    for line in ("frequency: {index: spi_3}", "outlook:", "scenarios: {index: spi_3}"):
+        assert f"add {line} under products" in page.inner_text("#answers")
 
 
 def test_one_station_in_a_dry_season_is_told_that_the_need_is_out_of_reach(cube, tmp_path, opened):

@@ -114,23 +114,33 @@ def _answer(result: xr.Dataset, scene: Scene) -> Answer | None:
     dry, fitted = np.isfinite(months), np.isfinite(by_cell(result["zero_share"]))
 
     def lasted(length: float, period: float) -> str:
-        rare = f", which is {rarity(period, record)}" if period > 0 else ", too unusual to date"
-        return f"{wording.counted(length, 'month')}{rare}"
+        if not period > 0:
+            return (
+                f"{wording.counted(length, 'month')}, with too few like it to say how rare that is"
+            )
+        verb = "is" if period > 2 * record else "comes"
+        return f"{wording.counted(length, 'month')}, and one as bad {verb} {rarity(period, record)}"
 
     def site(cell: int) -> str:
         if not dry[cell]:
             return f"No dry period by {label}" if fitted[cell] else "No value"
-        return f"Dry by {label} for {lasted(months[cell], years[cell])}"
+        rare = f": {rarity(years[cell], record)}" if years[cell] > 0 else ""
+        return f"Dry by {label} for {wording.counted(months[cell], 'month')}{rare}"
 
-    if not dry.any():
-        return Answer(f"By {label}, no dry period is under way.", site)
-    typical = lasted(*(float(scene.typical(own, dry)) for own in (months, years)))
-    if scene.alone:
-        return Answer(f"By {label}, it has been dry for {typical}.", site)
-    share = wording.percent(scene.area[dry].sum() / scene.area[dry | fitted].sum())
-    return Answer(
-        f"By {label}, {share} of {scene.whole} is in a dry period, typically for {typical}.", site
+    region = (
+        "no dry period is under way"
+        if fitted.any()
+        else "the record is too short to say how rare it is"
     )
+    if dry.any():
+        typical = lasted(*(float(scene.typical(own, dry)) for own in (months, years)))
+        which = (
+            "the dry period"
+            if scene.alone
+            else f"{scene.share(dry, fitted)} is in a dry period. The typical one"
+        )
+        region = f"{which} has lasted {typical}"
+    return Answer(f"By {label}, {region}.", site, result.attrs["index"])
 
 
 def _parts(result: xr.Dataset, scene: Scene) -> Parts:

@@ -1,4 +1,4 @@
-"""The odds of each drought class in the coming months, from how classes have followed each other."""
+"""The odds of each drought class in the coming months, from how classes follow each other."""
 
 import xarray as xr
 

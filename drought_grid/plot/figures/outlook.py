@@ -10,7 +10,16 @@ from drought_grid.plot.chart import Chart, titled
 from drought_grid.plot.drawing import Figure, draw_chart
 from drought_grid.plot.map_set import NO_DROUGHT, OUT_OF_REACH, maps_along
 from drought_grid.plot.section import FOLD, Answer, Parts, Scene, Section
-from drought_grid.plot.selection import Site, Spot, by_cell, months_of, prepared, some, spot_of
+from drought_grid.plot.selection import (
+    Site,
+    Spot,
+    by_cell,
+    dry_only,
+    months_of,
+    prepared,
+    some,
+    spot_of,
+)
 
 __all__ = ["outlook"]
 UNSCORED = status.NO_DATA | status.SHORT_RECORD | status.FIT_FAILED
@@ -21,7 +30,9 @@ def _chart(result: xr.Dataset, spot: Spot) -> Chart:
     for goal in result["goal"].values[: needs.MOST_GOALS]:
         need, title = {"": needs.need_at(result, spot, goal=goal)}, needs.goal_title(result, goal)
         panels += needs.need_panels(title, need, result["horizon"].values, "none is needed")
-    title = titled(f"The rain needed after {wording.month_name(months_of(result)[-1])}", spot)
+    title = titled(
+        f"The rain needed after {wording.month_name(months_of(result)[-1])}", dry_only(spot)
+    )
     return Chart(title, panels, 3, wording.CAVEAT, 2.3)
 
 
@@ -66,13 +77,16 @@ def _answer(result: xr.Dataset, scene: Scene) -> Answer:
         )
 
     if not under_way.any():
-        return Answer("No place with a value is in a dry spell that rain has yet to end.", site)
+        latest = (by_cell(index) for index in scene.indices.values())
+        known = bool(np.any(scored & np.isfinite(next(latest, 0))))  # the month may be missing
+        return Answer("No rain is needed, since no Palmer dry spell is under way." * known, site)
     deep = scene.in_drought & under_way
     cells, what = (deep, "drought") if deep.any() else (under_way, "dry spell")
     percent = np.where(need.unreachable, np.inf, need.percent)
     typical = needs.Need(*(scene.typical(own, cells) for own in need._replace(percent=percent)))
     aim = wording.aim(goal).replace("drought", what)
-    where = "" if scene.alone else f" in the typical place in {'drought' if deep.any() else 'one'}"
+    dry = "in drought" if deep.any() else f"that has one ({scene.share(cells, scored)})"
+    where = "" if scene.alone else f" in the typical place {dry}"
     return Answer(f"To {aim}{where} would take {needs.easiest(typical, horizons, True)}.", site)
 
 
@@ -84,6 +98,8 @@ def _parts(result: xr.Dataset, scene: Scene) -> Parts:
         need = needs.need_by_cell(own)
         calm = {NO_DROUGHT: scored & np.isnan(need.amount)}
         special = calm | {OUT_OF_REACH: need.unreachable}
+        if not np.isfinite(need.amount).any():
+            continue
         yield maps_along(
             f"The rain needed to {aim}", own["precipitation_needed"], "horizon", special
         )
@@ -91,12 +107,13 @@ def _parts(result: xr.Dataset, scene: Scene) -> Parts:
         yield maps_along(f"The odds of enough rain to {aim}", chance, "horizon", calm)
         if not scene.alone:
             yield FOLD
-    yield from (_chart(result, spot) for spot in scene.spots(result["probability"]))
+    charts = [_chart(result, spot) for spot in scene.spots(result["probability"])]
+    yield from (chart for chart in charts if not all(panel.empty for panel in chart.panels))
 
 
 SECTION = Section(
     "The rain needed now",
-    "From each place's own soil water and Palmer index. A need is out of reach when it is over"
+    "For each place in a dry spell, from its soil water and Palmer index. A need is out of reach when it is over"
     f" {MOST_PERCENT_OF_NORMAL / 100:g} times the normal rain. {wording.CAVEAT}",
     _parts,
     _answer,

@@ -112,7 +112,7 @@ def _parts(result: xr.Dataset, scene: Scene) -> Parts:
     yield _by_month(result, first)
     yield FOLD
     yield _by_depth(result, first)
-    title = f"The best month in which to start to {wording.aim(goal)}, from an index of {start:g}"
+    title = f"The best first month for rain to {wording.aim(goal)}, from an index of {start:g}"
     yield maps_along(title, some(result["best_month"].sel(goal=goal), "horizon"), "horizon")
     yield from (_by_month(result, spot) for spot in others)
 

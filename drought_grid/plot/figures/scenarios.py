@@ -18,6 +18,7 @@ from drought_grid.plot.selection import (
     Spot,
     at,
     by_cell,
+    dry_only,
     middle_spot,
     months_of,
     only,
@@ -102,7 +103,7 @@ def _odds(result: xr.Dataset, spots: list[Spot]) -> Chart:
             for goal, colour in zip(goals, (BLUES[7], BLUES[4], DISTINCT[6]), strict=False)
         ]
         panels.append(
-            Panel(spot.name, x, chart.share_axis("Odds by then"), marks, NO_DROUGHT.label)
+            Panel(dry_only(spot).name, x, chart.share_axis("Odds by then"), marks, NO_DROUGHT.label)
         )
     return Chart(f"The odds of recovery after {_start(result)}", panels, 2, wording.CAVEAT)
 
@@ -225,7 +226,7 @@ def _answer(result: xr.Dataset, scene: Scene) -> Answer:
     def site(cell: int) -> str:
         if not below[cell]:
             return f"No drought to end by {label}" if scored[cell] else "No value"
-        return when(chances[:, cell]) + f" (from {_start(result)})" * past
+        return f"{when(chances[:, cell])} ({label}{f' from {_start(result)}' * past})"
 
     if not below.any():
         return Answer(f"By {label}, there was no drought to end in {_start(result)}.", site)
@@ -233,10 +234,11 @@ def _answer(result: xr.Dataset, scene: Scene) -> Answer:
     typical = when(scene.typical(chances, deep if deep.any() else below))
     event = "it ends" if goal == "end" else f"it reaches the goal “{goal}”"
     where = "" if scene.alone else " in the typical place"
-    replayed = f"If past years' weather came again{f' after {_start(result)}' * past}"
+    dry = "this place" if scene.alone else scene.share(below, scored)
+    lead = "" if deep.any() else f"By {label}, {dry} was in a dry spell in {_start(result)}. "
+    odds = f"the odds that {event}{where}, at least for a time, are {typical}"
     return Answer(
-        f"{replayed}, the odds that {event}{where}, at least for a time, are {typical} ({label}).",
-        site,
+        f"{lead}If past years' weather came again, {odds}{f' ({label})' * (not lead)}.", site
     )
 
 

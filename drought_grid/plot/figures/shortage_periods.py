@@ -34,7 +34,7 @@ def _chart(result: xr.Dataset, spot: Spot) -> Chart:
             [days],
         ),
     ]
-    caption = "The right panel counts shortages so severe that they come once a year or less."
+    caption = "The second panel counts shortages so severe that they come once a year or less."
     return Chart(titled("Shortages of rain", spot), panels, 2, caption, 3.0)
 
 

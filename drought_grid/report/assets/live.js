@@ -138,6 +138,9 @@ async function showLive(live, base) {
     const place = live.sites[button.dataset.site][1];
     button.onclick = () => choose(source.indexOf(place), place);
   }
+  for (const button of document.querySelectorAll("[data-months]")) {
+    button.onclick = () => { picker.value = +picker.value + +button.dataset.months; draw(); };
+  }
   addTip(canvas, (event) => readout(source[under(event, base, live)]));
   whenSized(canvas.parentElement, draw);
 }
