@@ -3,7 +3,17 @@ import sys
 import warnings
 from pathlib import Path
 
-from benchmarks import climates, cubes, files, in_memory, scenarios, stations, whole_runs, zones
+from benchmarks import (
+    climates,
+    cubes,
+    files,
+    in_memory,
+    report,
+    scenarios,
+    stations,
+    whole_runs,
+    zones,
+)
 
 USUAL = {
     "scpdsi": in_memory.scpdsi,
@@ -24,6 +34,7 @@ USUAL = {
     "zones": zones.three_thousand_zones,
     "first": whole_runs.first_run,
     "daily": whole_runs.daily,
+    "report": report.added_to_a_run,
 }
 LONG = {
     "skill": scenarios.with_skill,

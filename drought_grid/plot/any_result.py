@@ -122,10 +122,7 @@ def maps(
     base = basemap_of(stack, overlay)
     if not is_grid(stack) and not base.crs:
         raise ConfigError(f"{variable.name} has no coordinates to map. Use plot.series.")
-    fixed = [
-        n for n, c in stack.coords.items() if c.ndim == 0 and n in (*whole.dims, *wording.STEPS)
-    ]
-    chosen = ", ".join(wording.step_names(stack, name)[0] for name in fixed)
+    chosen = wording.selected(stack, whole)
     drawn = maps_along(wording.with_units(wording.long_name(stack), stack), stack, along)
     if drawn.names == [""]:
         return draw_maps(drawn._replace(names=[wording.sentence(chosen)]), base, variable)
@@ -161,7 +158,9 @@ def series(variable: xr.DataArray, *sites: Site, **selection: Any) -> Figure:
     [1961, 1991]
     """
     line = _over_time(variable, **selection)
-    return draw_chart(series_chart(line, [spot_of(line, site) for site in sites or [None]]), line)
+    drawn = series_chart(line, [spot_of(line, site) for site in sites or [None]])
+    title = ": ".join(filter(None, [drawn.title, wording.selected(line, variable)]))
+    return draw_chart(drawn._replace(title=title), line)
 
 
 def drought_area(index: xr.DataArray) -> Figure:

@@ -58,6 +58,11 @@ class Basemap:
         west, east, south, north = self.extent
         return self.stretch * (north - south) / (east - west)
 
+    def stroke(self, kind: str) -> tuple[str, float]:
+        """The colour and width of some lines, which are finer where they are many."""
+        colour, width = STROKES[kind]
+        return colour, width * (0.5 if len(self.lines.get("coasts", ())) > 10_000 else 1)
+
     def ticks(self, axis: int, most: int = 5) -> dict[float, str]:
         ticks = round_ticks(self.extent[2 * axis], self.extent[2 * axis + 1], most)
         if self.crs != GEOGRAPHIC:
@@ -201,10 +206,11 @@ def basemap_of(cube: xr.DataArray, overlay: Overlay) -> Basemap:
         return Basemap(extent, crs, raster, points, {}, np.zeros(0, int), {}, {})
     project, earth, flat = _projection(crs), _natural_earth(), crs == GEOGRAPHIC
 
-    def inside(names: list[str], degrees: Array) -> Places:
+    def inside(names: list[str], degrees: Array, margin: float = 0) -> Places:
         xy = project(degrees.reshape(-1, 2).astype(float))
         xy[:, 0] += _turns(xy[:, 0], extent) if flat else 0
-        within = ((xy >= extent[::2]) & (xy <= extent[1::2])).all(axis=1)
+        shares = (xy - extent[::2]) / np.subtract(extent[1::2], extent[::2])
+        within = (np.abs(shares - 0.5) <= 0.5 - margin).all(axis=1)
         return {names[i]: (float(xy[i, 0]), float(xy[i, 1])) for i in np.flatnonzero(within)}
 
     lines, ring_zones = {}, np.zeros(0, int)
@@ -217,6 +223,6 @@ def basemap_of(cube: xr.DataArray, overlay: Overlay) -> Basemap:
         lines[kind] = _cropped(np.vstack(copies), extent, np.inf if flat else 2e6)
     degrees_across = (extent[1] - extent[0]) / (1 if flat else 100_000)
     roomy = earth["labels"][:, 2] > degrees_across / 50
-    countries = inside(earth["names"][roomy].tolist(), earth["labels"][roomy, :2])
+    countries = inside(earth["names"][roomy].tolist(), earth["labels"][roomy, :2], 0.03)
     sites = inside(list(overlay.sites), np.array([own[::-1] for own in overlay.sites.values()]))
     return Basemap(extent, crs, raster, points, lines, ring_zones, sites, countries)

@@ -115,7 +115,7 @@ def named_axis(label: str, names: Iterable[Any]) -> Axis:
 
 def whole_axis(label: str, numbers: Array) -> Axis:
     low, high = float(min(numbers)) - 0.5, float(max(numbers)) + 0.5
-    return Axis(label, low, high, {t: f"{t:g}" for t in round_ticks(low, high, 12, 1)})
+    return Axis(label, low, high, {t: f"{t:g}" for t in round_ticks(low, high, 8, 1)})
 
 
 def calendar_axis(label: str = "") -> Axis:

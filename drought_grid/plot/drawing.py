@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from drought_grid.core import space
-from drought_grid.plot.basemap import CREDIT, STROKES, Basemap, thinned
+from drought_grid.plot.basemap import CREDIT, Basemap, thinned
 from drought_grid.plot.chart import Chart, Mark, Panel, axes_of
 from drought_grid.plot.map_set import NO_VALUE, Maps
 
@@ -117,7 +117,7 @@ def _surroundings(axes: Any, base: Basemap, named: bool) -> None:
     from matplotlib.patheffects import withStroke
 
     for kind, line in base.lines.items():
-        colour, width = STROKES[kind]
+        colour, width = base.stroke(kind)
         width *= 1 if named else 0.6
         halo = withStroke(linewidth=2.4 * width, foreground="white", alpha=0.5)  # for dark cells
         axes.plot(*line.T, color=colour, linewidth=width, label=kind, path_effects=[halo])

@@ -31,6 +31,7 @@ from drought_grid.plot.selection import (
     cell_count,
     cell_names,
     cell_spot,
+    index_variables,
     is_grid,
     middle_spot,
     months_of,
@@ -70,7 +71,8 @@ class Explorer:
                 "There is nothing to explore. Pass what drought_grid.run returned, or its"
                 " output folder."
             )
-        first = min(self.variables, key=lambda key: "index_kind" not in self.variables[key].attrs)
+        indices = (f"{n}: {v.name}" for n, r in self.results.items() for v in index_variables(r))
+        first = next(indices, next(iter(self.variables)))
         options = {
             f"{wording.long_name(v)} ({key.lstrip(': ')})": key for key, v in self.variables.items()
         }

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from drought_grid.core.arrays import Array
-from drought_grid.plot.basemap import STROKES, Basemap, thinned
+from drought_grid.plot.basemap import Basemap, thinned
 from drought_grid.plot.map_set import NO_VALUE, Maps
 
 WIDTH, MOST_HEIGHT, MOST_PIXELS = 520, 450, 700
@@ -82,7 +82,7 @@ class CellMap:
         self._streams[1].add_subscriber(self._zoomed)
         layers = [cells]
         for kind, line in self.base.lines.items():
-            colour, width = STROKES[kind]
+            colour, width = self.base.stroke(kind)
             layers.append(hv.Curve(line).opts(color=colour, line_width=1.4 * width))
         for places, style in ((self.base.countries, "italic"), (self.base.sites, "bold")):
             labels = hv.Labels([(*xy, name) for name, xy in places.items()])

@@ -7,7 +7,14 @@ from drought_grid.core.arrays import Array
 from drought_grid.plot.any_result import area_chart, series_chart
 from drought_grid.plot.map_set import MOST_PANELS, classified
 from drought_grid.plot.section import FOLD, Answer, Parts, Scene, Section
-from drought_grid.plot.selection import by_cell, drought_shares, index_variables, months_of, only
+from drought_grid.plot.selection import (
+    by_cell,
+    drought_shares,
+    index_variables,
+    months_of,
+    months_summed,
+    only,
+)
 from drought_grid.plot.wording import condition, index_label, month_name, percent, sentence
 
 
@@ -60,8 +67,8 @@ def _parts(result: xr.Dataset, scene: Scene) -> Parts:
     if scene.sites:
         yield series_chart(index, scene.spots(index))
     if others and index.attrs["index_kind"] == "standardized":
-        shown = [own.name for own in indices[:MOST_PANELS]]
-        layers = {index_label(name): by_cell(result[name]) for name in result if name in shown}
+        shown = sorted(indices[:MOST_PANELS], key=months_summed)
+        layers = {index_label(own.name): by_cell(own) for own in shown}
         yield classified(f"Short and long droughts in {month_name(months[-1])}", layers, index)
 
 

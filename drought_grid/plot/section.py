@@ -49,10 +49,13 @@ class Scene:
 
     @cached_property
     def indices(self) -> dict[Hashable, xr.DataArray]:
-        """Each product's first index, then each one's second, and so on."""
-        lists = [list(enumerate(index_variables(result))) for result in self.results.values()]
-        ranked = sorted((pair for own in lists for pair in own), key=lambda pair: pair[0])
-        return {index.name: index for _, index in ranked}
+        """Each product's first index, then the other scales, then the variants of Palmer's."""
+        ranked = [
+            (position > 0 and index.attrs["index_kind"] == "palmer", position, index)
+            for result in self.results.values()
+            for position, index in enumerate(index_variables(result))
+        ]
+        return {own[2].name: own[2] for own in sorted(ranked, key=lambda own: own[:2])}
 
     @property
     def alone(self) -> bool:
@@ -67,11 +70,20 @@ class Scene:
         return space.area_weights(self.cube).values.ravel()
 
     @cached_property
-    def in_drought(self) -> Array:
-        """Per cell, by the leading index in the last month."""
+    def _dryness(self) -> Array:
+        """Per cell, how far the leading index was below moderate drought in the last month."""
         for index in self.indices.values():
-            return by_cell(index) <= CLASSES[index.attrs["index_kind"]].drought_levels[0]
-        return np.zeros(self.area.size, bool)
+            return np.asarray(CLASSES[index.attrs["index_kind"]].drought_levels[0] - by_cell(index))
+        return np.full(self.area.size, -1.0)
+
+    @property
+    def in_drought(self) -> Array:
+        return np.asarray(self._dryness >= 0)
+
+    @cached_property
+    def known(self) -> Array:
+        """The cells that the last month has. Elsewhere a blank result does not mean no drought."""
+        return np.asarray(~np.isnan(self._dryness))
 
     def drought_shares(self, index: xr.DataArray) -> Array:
         if index.name not in self.shares:
@@ -90,7 +102,8 @@ class Scene:
         return np.reshape(medians, values.shape[:-1])
 
     def share(self, cells: Array, of: Array) -> str:
-        return f"{wording.percent(self.area[cells].sum() / self.area[cells | of].sum())} of {self.whole}"
+        share = self.area[cells].sum() / self.area[cells | of].sum()
+        return f"{wording.percent(share)} of {self.whole}"
 
     def spots(self, variable: xr.DataArray, median: bool = True) -> list[Spot]:
         """The first sites; or else the region's `median`, or the middle of the variable's cells."""

@@ -202,11 +202,21 @@ def some(variable: Data, dim: str) -> Data:
     )
 
 
+def months_summed(index: xr.DataArray) -> int:
+    """The scale of an SPI or SPEI, and 0 for any other index."""
+    start = index.attrs.get("long_name", "").partition("-")[0]
+    return int(start) if start.isdecimal() else 0
+
+
 def index_variables(result: xr.Dataset) -> list[xr.DataArray]:
-    """The monthly indices of a result, with the one that is most used first."""
+    """The monthly indices, with the most used first. A Zarr store keeps no order of its own."""
+
+    def place(index: xr.DataArray) -> tuple[Any, ...]:
+        months, name = months_summed(index), index.attrs.get("long_name", "")
+        return months != 3, months != 12, months, "severity" not in name, name
+
     indices = [v for v in result.values() if "index_kind" in v.attrs and "time" in v.dims]
-    usual = ("3-month", "12-month")
-    return sorted(indices, key=lambda v: [not v.attrs["long_name"].startswith(u) for u in usual])
+    return sorted(indices, key=place)
 
 
 def share_counter(index: xr.DataArray) -> Callable[[Array], Array]:

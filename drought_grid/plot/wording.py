@@ -38,7 +38,7 @@ def sentence(text: str) -> str:
 
 
 def counted(number: float, noun: str) -> str:
-    return f"{number:,g} {noun}{'s' * bool(number != 1)}"
+    return f"{number:,.10g} {noun}{'s' * bool(number != 1)}"
 
 
 def month_name(month: int) -> str:
@@ -65,7 +65,8 @@ def index_label(name: Hashable) -> str:
 
 
 def long_name(variable: xr.DataArray) -> str:
-    return sentence(variable.attrs.get("long_name", str(variable.name).replace("_", " ")))
+    text = variable.attrs.get("long_name", str(variable.name or "values").replace("_", " "))
+    return sentence(re.sub(r"\b((sc)?p[dhm]+[sd]i|spe?i_\d+)\b", lambda m: index_label(m[0]), text))
 
 
 def with_units(name: str, variable: xr.DataArray) -> str:
@@ -90,6 +91,12 @@ def step_names(variable: xr.DataArray, dim: Hashable) -> list[str]:
 
     steps = np.atleast_1d(variable[coord].values).tolist()
     return [STEPS.get(str(dim), plain)(step) for step in steps]
+
+
+def selected(part: xr.DataArray, whole: xr.DataArray) -> str:
+    """The steps of `whole` to which a part is fixed, by the caller or by us."""
+    fixed = [dim for dim in (*whole.dims, *STEPS) if dim in part.coords and part[dim].ndim == 0]
+    return ", ".join(step_names(part, dim)[0] for dim in dict.fromkeys(fixed))
 
 
 def is_date(variable: xr.DataArray) -> bool:

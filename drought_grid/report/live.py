@@ -28,6 +28,7 @@ from drought_grid.plot.selection import (
     cell_names,
     middle_spot,
     months_of,
+    months_summed,
     only,
     over_space,
     share_counter,
@@ -101,9 +102,10 @@ def _layer(variable: xr.DataArray, scene: Scene, sample: Sample) -> Json:
         "label": wording.index_label(variable.name) if classes else name,
         "title": f"{wording.index_label(variable.name)}: {name}" if classes else name,
         "units": spoken_units(variable),
-        "order": [name for result in scene.results.values() for name in result].index(
-            variable.name
-        ),
+        "order": [
+            wording.index_label(variable.name).rstrip("-0123456789"),
+            months_summed(variable),
+        ],
         "level": classes and classes.drought_levels[0],
         "scale": scale_of(variable, values[-120:])._asdict(),
         "values": packed(values, sample.digits),

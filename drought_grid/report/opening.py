@@ -45,13 +45,21 @@ def opening(scene: Scene, sections: Mapping[str, Section]) -> Opening:
         name = next((name for name in able if name in scene.results), None)
         if name is None:
             hints += [(f"{words} For an answer, add", _line(own, leading)) for own in able][:1]
+        elif answers and not scene.known.any():
+            continue  # the last month is missing, as the first answer says
         elif answer := able[name](scene.results[name], scene):
             answers[words] = answer
             if leading and answer.index not in ("", leading):
                 other = f"{words} To answer by {index_label(leading)} instead, write"
                 hints.append((other, _line(name, leading)))
     sites = [
-        (site.name, [answer.site(site.cell) for answer in answers.values()])
+        (
+            site.name,
+            [
+                own.site(site.cell) if scene.known[site.cell] else "No value"
+                for own in answers.values()
+            ],
+        )
         for site in scene.sites
         if site.cell is not None and answers and not scene.alone
     ]

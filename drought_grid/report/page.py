@@ -129,9 +129,10 @@ def _coverage(record: Mapping[str, Any], cube: xr.DataArray) -> str:
         return " · ".join(filter(None, [months, cell_spot(cube, 0).name]))
     if is_grid(cube) and where is not None:
         lat, lon = (np.array([np.nanmin(own), np.nanmax(own)]) for own in where)
+        lon = np.array([-180, 180]) if np.ptp(lon) > 350 else space.wrapped(lon)
         north, east = (
-            " to ".join(f"{abs(end):.4g}° {signs[end < 0]}" for end in ends.tolist())
-            for ends, signs in ((lat, "NS"), (space.wrapped(lon), "EW"))
+            " to ".join(f"{abs(end):.1f}° {signs[end < 0]}" for end in ends.tolist())
+            for ends, signs in ((lat, "NS"), (lon, "EW"))
         )
         places += f", {north} and {east}"
     return f"{months} · {places}"
@@ -207,6 +208,8 @@ def write_report(
         answers = opening(scene, sections)
     with _spared("the live map"):
         data["live"] = live_json(scene, base)
+    for result in results.values():
+        release(result)
     mappable = not scene.alone and (is_grid(cube) or bool(base.crs))
     figures = Figures(base, ROOM - len(json.dumps(data)), mappable)
     chapters: dict[str, list[Json]] = {}

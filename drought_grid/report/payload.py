@@ -9,7 +9,7 @@ import numpy as np
 
 from drought_grid.core.arrays import Array
 from drought_grid.outputs.raster import Raster
-from drought_grid.plot.basemap import STROKES, Basemap, Places, thinned
+from drought_grid.plot.basemap import Basemap, Places, thinned
 from drought_grid.plot.chart import Axis, Chart, Mark, axes_of
 from drought_grid.plot.map_set import Maps
 
@@ -78,7 +78,7 @@ def basemap_json(base: Basemap, zone_names: list[str]) -> Json:
         "pixels": raster and pixels_of(raster, base),
         "points": None if base.points is None else packed(framed(base.points, base).T.round()),
         "lines": [
-            {"kind": kind, "stroke": STROKES[kind], "xy": packed(framed(xy, base).T.round())}
+            {"kind": kind, "stroke": base.stroke(kind), "xy": packed(framed(xy, base).T.round())}
             for kind, xy in base.lines.items()
         ],
         "ringZones": packed(base.ring_zones),

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -39,7 +38,7 @@ def _answers(scene: Scene) -> Iterator[tuple[str, str, Callable[[float], str]]]:
             yield (
                 f"How rare, by {wording.index_label(index)}",
                 column,
-                partial(rarity, record=record),
+                lambda years: rarity(years, record).removeprefix("about "),
             )
     if (result := scene.results.get("outlook")) is not None:
         goal, months = needs.highest_goal(result), result["horizon"].values.max()

@@ -168,3 +168,15 @@ def test_one_station_in_a_dry_season_is_told_that_the_need_is_out_of_reach(cube,
     assert "out of reach within 3 months" in page.inner_text("#summary")
     assert "Within 3 months: out of reach" in page.inner_text("#need")
     assert page.inner_text("#cell").startswith(NAME)
+
+
+def test_a_missing_last_month_is_not_taken_for_the_end_of_a_drought(cube, tmp_path):
+    data = cube.copy(deep=True)
+    data.precipitation[-1] = np.nan
+    products = {"scpdsi": None, "outlook": None, "frequency": {"durations": 1, "index": "scpdsi"}}
+    output = REPORT | {"formats": ["zarr"]}  # which also loses the order of the variables
+    dg.run(
+        write_config(tmp_path, products, data, output=output, sites={"A": {"lat": 44, "lon": 17}})
+    )
+    said = "At the end of December 1990, by Sc-PDSI, no place had a value.</p>"
+    assert summary(tmp_path / "out").startswith(said)

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from drought_grid.core.arrays import Array
 from drought_grid.outputs.palette import BROWNS, DISTINCT, Scale
 from drought_grid.plot import chart, wording
 from drought_grid.plot.chart import Axis, Chart, Mark, Panel, titled
@@ -106,12 +107,16 @@ def severity_curves(result: xr.Dataset, site: Site = None) -> Figure:
     return draw_chart(_chart(result, spot_of(result, site)), result)
 
 
+def _fitted(result: xr.Dataset, scene: Scene) -> Array:
+    return np.asarray(scene.known & np.isfinite(by_cell(result["zero_share"])))
+
+
 def _answer(result: xr.Dataset, scene: Scene) -> Answer | None:
     if "current_duration" not in result:
         return None
     months, years = (by_cell(result[f"current_{name}"]) for name in ("duration", "return_period"))
     record, label = result.sizes["year"], wording.index_label(result.attrs["index"])
-    dry, fitted = np.isfinite(months), np.isfinite(by_cell(result["zero_share"]))
+    dry, fitted = np.isfinite(months), _fitted(result, scene)
 
     def lasted(length: float, period: float) -> str:
         if not period > 0:
@@ -137,7 +142,7 @@ def _answer(result: xr.Dataset, scene: Scene) -> Answer | None:
         which = (
             "the dry period"
             if scene.alone
-            else f"{scene.share(dry, fitted)} is in a dry period. The typical one"
+            else f"a dry period covers {scene.share(dry, fitted)}. The typical one"
         )
         region = f"{which} has lasted {typical}"
     return Answer(f"By {label}, {region}.", site, result.attrs["index"])
@@ -147,7 +152,7 @@ def _parts(result: xr.Dataset, scene: Scene) -> Parts:
     first, *others = scene.spots(result["severity"])
     if "current_duration" in result:
         months = result["current_duration"]
-        calm = {NOT_DRY: np.isfinite(by_cell(result["zero_share"])) & np.isnan(by_cell(months))}
+        calm = {NOT_DRY: _fitted(result, scene) & np.isnan(by_cell(months))}
         years, scale = result["current_return_period"], rarity_scale(result.sizes["year"])
         yield maps_along("How rare the dry period under way is", years, None, calm, scale)
     yield _chart(result, first)

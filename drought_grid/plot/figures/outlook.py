@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from drought_grid.core import status
+from drought_grid.core.arrays import Array
 from drought_grid.core.classes import MOST_PERCENT_OF_NORMAL
 from drought_grid.plot import needs, wording
 from drought_grid.plot.chart import Chart, titled
@@ -64,9 +65,13 @@ def outlook(result: xr.Dataset, site: Site = None) -> Figure:
     return draw_chart(_chart(result, spot_of(result, site)), result)
 
 
+def _scored(result: xr.Dataset, scene: Scene) -> Array:
+    return np.asarray(scene.known & (by_cell(result["status"]) & UNSCORED == 0))
+
+
 def _answer(result: xr.Dataset, scene: Scene) -> Answer:
     goal, horizons = needs.highest_goal(result), result["horizon"].values
-    need, scored = needs.need_by_cell(result, goal=goal), by_cell(result["status"]) & UNSCORED == 0
+    need, scored = needs.need_by_cell(result, goal=goal), _scored(result, scene)
     under_way = np.isfinite(need.amount).any(axis=0)
 
     def site(cell: int) -> str:
@@ -77,22 +82,20 @@ def _answer(result: xr.Dataset, scene: Scene) -> Answer:
         )
 
     if not under_way.any():
-        latest = (by_cell(index) for index in scene.indices.values())
-        known = bool(np.any(scored & np.isfinite(next(latest, 0))))  # the month may be missing
-        return Answer("No rain is needed, since no Palmer dry spell is under way." * known, site)
+        return Answer("No rain is needed, since no Palmer dry spell is under way.", site)
     deep = scene.in_drought & under_way
     cells, what = (deep, "drought") if deep.any() else (under_way, "dry spell")
     percent = np.where(need.unreachable, np.inf, need.percent)
     typical = needs.Need(*(scene.typical(own, cells) for own in need._replace(percent=percent)))
     aim = wording.aim(goal).replace("drought", what)
-    dry = "in drought" if deep.any() else f"that has one ({scene.share(cells, scored)})"
-    where = "" if scene.alone else f" in the typical place {dry}"
+    place = "place in drought" if deep.any() else f"dry place ({scene.share(cells, scored)})"
+    where = "" if scene.alone else f" in the typical {place}"
     return Answer(f"To {aim}{where} would take {needs.easiest(typical, horizons, True)}.", site)
 
 
 def _parts(result: xr.Dataset, scene: Scene) -> Parts:
     shown = some(result, "horizon")
-    scored, first = by_cell(result["status"]) & UNSCORED == 0, needs.highest_goal(result)
+    scored, first = _scored(result, scene), needs.highest_goal(result)
     for goal in sorted(result["goal"].values, key=lambda goal: goal != first)[: needs.MOST_GOALS]:
         own, aim = shown.sel(goal=goal), wording.aim(goal)
         need = needs.need_by_cell(own)
@@ -113,8 +116,8 @@ def _parts(result: xr.Dataset, scene: Scene) -> Parts:
 
 SECTION = Section(
     "The rain needed now",
-    "For each place in a dry spell, from its soil water and Palmer index. A need is out of reach when it is over"
-    f" {MOST_PERCENT_OF_NORMAL / 100:g} times the normal rain. {wording.CAVEAT}",
+    "For each place in a dry spell, from its soil water and Palmer index. A need is out of reach"
+    f" when it is over {MOST_PERCENT_OF_NORMAL / 100:g} times the normal rain. {wording.CAVEAT}",
     _parts,
     _answer,
     rank=1,

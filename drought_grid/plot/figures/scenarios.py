@@ -235,7 +235,7 @@ def _answer(result: xr.Dataset, scene: Scene) -> Answer:
     event = "it ends" if goal == "end" else f"it reaches the goal “{goal}”"
     where = "" if scene.alone else " in the typical place"
     dry = "this place" if scene.alone else scene.share(below, scored)
-    lead = "" if deep.any() else f"By {label}, {dry} was in a dry spell in {_start(result)}. "
+    lead = "" if deep.any() else f"By {label}, a dry spell covered {dry} in {_start(result)}. "
     odds = f"the odds that {event}{where}, at least for a time, are {typical}"
     return Answer(
         f"{lead}If past years' weather came again, {odds}{f' ({label})' * (not lead)}.", site
