@@ -103,7 +103,7 @@ def _bulk(values: Array, variable: xr.DataArray) -> Array:
     if most is None or not np.any((values > 0) & (values <= most)):
         return values
     values = values[values <= most]
-    return values[values <= TIMES_THE_MEDIAN * np.median(values[values > 0])]
+    return np.asarray(values[values <= TIMES_THE_MEDIAN * np.median(values[values > 0])])
 
 
 def scale_of(variable: xr.DataArray, values: Array) -> Scale:

@@ -85,7 +85,7 @@ def round_ticks(low: float, high: float, most: int = 6, least_step: float = 0) -
 
 def settled(axis: Axis, values: Iterable[Any]) -> Axis:
     """With limits that hold the values, and ticks."""
-    joined = np.concatenate([np.ravel(own).astype(float) for own in (*values, [])])
+    joined = np.concatenate([np.zeros(0), *map(np.ravel, values)])
     known = joined[np.isfinite(joined)] if np.isfinite(joined).any() else np.array([0, 1])
     margin = 0.05 * (np.ptp(known) or 1)
     low = float(known.min() - margin if axis.low is None else axis.low)

@@ -118,7 +118,7 @@ class Answer(NamedTuple):
 
     region: str  # a sentence or two
     site: Callable[[int], str]  # a few words about a cell
-    index: str = ""  # by which it is answered, where the config can choose
+    by: str = ""  # the index, where the config can choose
 
 
 class Section(NamedTuple):

@@ -1,7 +1,7 @@
 """Names, dates and numbers as a water manager would write them."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ MONTHS = (
 )  # fmt: skip
 CAVEAT = "The odds come from the past climate. They are not a weather forecast."
 AIMS = {"end": "end the drought", "ameliorate": "ease the drought"}
-STEPS = {
+STEPS: dict[str, Callable[[Any], str]] = {
     "duration": lambda months: f"lasting {counted(months, 'month')}",
     "goal": lambda goal: f"to {aim(goal)}",
     "horizon": lambda months: f"within {counted(months, 'month')}",

@@ -49,7 +49,7 @@ def opening(scene: Scene, sections: Mapping[str, Section]) -> Opening:
             continue  # the last month is missing, as the first answer says
         elif answer := able[name](scene.results[name], scene):
             answers[words] = answer
-            if leading and answer.index not in ("", leading):
+            if leading and answer.by not in ("", leading):
                 other = f"{words} To answer by {index_label(leading)} instead, write"
                 hints.append((other, _line(name, leading)))
     sites = [

@@ -72,7 +72,7 @@ def _scored(result: xr.Dataset, scene: Scene) -> Array:
 def _answer(result: xr.Dataset, scene: Scene) -> Answer:
     goal, horizons = needs.highest_goal(result), result["horizon"].values
     need, scored = needs.need_by_cell(result, goal=goal), _scored(result, scene)
-    under_way = np.isfinite(need.amount).any(axis=0)
+    under_way = np.asarray(np.isfinite(need.amount).any(axis=0))
 
     def site(cell: int) -> str:
         if not under_way[cell]:
