@@ -31,7 +31,7 @@ class Monitor:
         self._console = Console(
             stderr=True, quiet=not shown, markup=False, highlight=False, soft_wrap=True
         )
-        self._shown = shown
+        self._shown, self._first_compile = shown, _FirstCompile(self.say)
 
     def say(self, text: str) -> None:
         self._console.print(text)
@@ -50,7 +50,7 @@ class Monitor:
             *columns, console=self._console, disable=not self._shown, refresh_per_second=4
         )
         task = bar.add_task(name.capitalize(), total=total)
-        listening = event.install_listener("numba:compile", _FirstCompile(self.say))
+        listening = event.install_listener("numba:compile", self._first_compile)
         with self.timed(name), bar, listening:
             try:
                 yield lambda amount: bar.advance(task, amount)

@@ -181,3 +181,10 @@ def test_rioxarray_places_what_is_read_and_what_is_computed(tmp_path, sample):
             np.testing.assert_allclose(raster.xy(1, 1), centre, rtol=1e-6)
             np.testing.assert_array_equal(raster.read(), array)
     assert (warmth.rio.crs.to_epsg() == 4326) == (sample == "cru_iberia.nc")
+
+
+def test_running_sums_that_only_the_history_shows_are_warned_of(cube, tmp_path):
+    made = cube.assign_attrs(history="Mon Jan 01 00:00:00 2024: cdo -runsum,2 in.nc out.nc")
+    made.to_netcdf(tmp_path / "out.nc")
+    with pytest.warns(dg.DroughtGridWarning, match="runsum,2.*several steps"):
+        dg.read(tmp_path / "out.nc", "precipitation")

@@ -128,6 +128,13 @@ def variables_in(
         if spec.variable or (whole := _from_components(dataset, kind, origin)) is None:
             raise
         data = whole
+    # Where its input had no time bounds, CDO gives running sums none that show what they are.
+    running = re.search(r"-?\brun(sum|mean|avg),(?!1\b)\d+", str(dataset.attrs.get("history", "")))
+    if running and not QUANTITIES[kind].ready_made:
+        notices.warn(
+            f"{origin} was made with `cdo {running[0]}`, so each value may span several steps."
+            " Give one value for each month or day."
+        )
     return variables_of(data, dataset, kind, spec, crs, origin)
 
 
