@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import rasterio
+import station_files
 import xarray as xr
+import yaml
 from support import ROOT, cli, climate, real, record, write_config, write_ser
 
 
@@ -59,6 +61,7 @@ def lay_out_downloads(folder):
     warmth.assign_coords(lat=np.linspace(47.5, 50.5, 7), lon=np.linspace(16.5, 19.5, 7)).to_netcdf(
         folder / "t2m_monthly.nc"
     )
+    station_files.dwd(folder, station_files.tenths(years=12))
     lay_out_eobs(folder / "eobs")
 
 
@@ -74,7 +77,10 @@ CONFIGS = {path.stem: path.read_text("utf-8") for path in sorted(ROOT.glob("conf
 
 @pytest.mark.parametrize("name", CONFIGS)
 def test_each_config_runs(downloads, name, without_report):
-    (downloads / "config.yaml").write_text(CONFIGS[name], "utf-8")
+    config = yaml.safe_load(CONFIGS[name])
+    if "geotiff_variables" not in config.setdefault("output", {}):
+        config["output"]["formats"] = ["netcdf"]  # hundreds of GeoTIFFs would be most of the work
+    (downloads / "config.yaml").write_text(yaml.safe_dump(config), "utf-8")
     result = cli("run", downloads / "config.yaml", "--out", downloads / name)
     assert result.exit_code == 0, result.stderr
     assert all(own["files"] for own in record(downloads / name)["products"].values())
