@@ -21,7 +21,7 @@ from drought_grid.plot import needs, wording
 from drought_grid.plot.basemap import NO_OVERLAY, basemap_of, overlay_beside
 from drought_grid.plot.chart import years_of
 from drought_grid.plot.explorer_map import CHOSEN, CellMap
-from drought_grid.plot.map_set import classified
+from drought_grid.plot.map_set import OUT_OF_REACH, classified
 from drought_grid.plot.past_need import outlook_of_cell
 from drought_grid.plot.section import all_sections
 from drought_grid.plot.selection import (
@@ -79,7 +79,7 @@ class Explorer:
         self.choice = pn.widgets.Select(name="Variable", options=options, value=first)
         self.steps: Any = pn.Column()
         self.kept: dict[Hashable, Any] = {}  # the step last chosen along each dimension
-        self.legend, self.text = pn.pane.HTML(), pn.pane.HTML(css_classes=["cell-text"])
+        self.legend, self.text = pn.pane.HTML(), pn.pane.HTML(css_classes=["cell-text"], width=520)
         self.map, self.series = (pn.pane.HoloViews(linked_axes=False) for _ in range(2))
         self.spot, controls = middle_spot(self.variable), pn.Column(self.choice, self.steps)
         self.station: Any = None
@@ -145,7 +145,11 @@ class Explorer:
     def _redraw(self) -> None:
         layer = self.variable.isel(self.selection)
         values = by_cell(layer)
-        maps = classified("", {"": values}, layer)
+        result, special = self.results[self.choice.value.rpartition(": ")[0]], {}
+        if layer.name in needs.NAMES[:2] and set(needs.NAMES) <= set(result):
+            need = needs.Need(*(by_cell(result[name].isel(self.selection)) for name in needs.NAMES))
+            special[OUT_OF_REACH] = need.unreachable
+        maps = classified("", {"": values}, layer, special)
         self.cells.show(maps, as_numbers(values))
         keys = (
             f'<span style="color:{key.colour}">■</span> {html.escape(key.label)}'
@@ -201,7 +205,7 @@ class Explorer:
             self.station.value = cell  # which calls this again
             return
         self.cells.mark(cell)
-        along = band_dim(variable.dims, space.space_dims(variable))
+        along = band_dim(tuple(dim for dim in self.dims if variable.sizes[dim] > 1), ())
         line = variable.isel({dim: step for dim, step in selection.items() if dim != along})
         values = at(line, self.spot, along)
         plain = along is None or wording.is_date(variable) or "flag_masks" in variable.attrs

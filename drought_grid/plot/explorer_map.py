@@ -10,6 +10,7 @@ from drought_grid.plot.basemap import Basemap, thinned
 from drought_grid.plot.map_set import NO_VALUE, Maps
 
 WIDTH, MOST_HEIGHT, MOST_PIXELS = 520, 450, 700
+MARGINS = 65, 38  # pixels, for the axes and the tools
 CHOSEN = "#d0117a"
 HOVER = """
 if (Number.isNaN(value)) return "no value";
@@ -97,7 +98,10 @@ class CellMap:
         ring = hv.DynamicMap(lambda data: hv.Points(data or []), streams=[self.chosen])
         layers.append(ring.opts(size=16, fill_alpha=0, line_color=CHOSEN, line_width=3))
         height = min(WIDTH * self.base.aspect, MOST_HEIGHT)
-        size = {"frame_width": int(height / self.base.aspect), "frame_height": int(height)}
+        size = {
+            "width": int(height / self.base.aspect) + MARGINS[0],
+            "height": int(height) + MARGINS[1],
+        }
         return (
             hv.Overlay(layers).collate().opts(xlabel="", ylabel="", title="", **size, **self.window)
         )

@@ -36,7 +36,10 @@ def out(tmp_path_factory):
     data.precipitation[-330:, :, 2:] *= 1.8
     products = dict.fromkeys(product_names()) | {
         "events": {"index": ["spi_3", "scpdsi"]},
-        "outlook": {"since": "1985-01"},
+        "outlook": {"since": "1990-01"},
+        "spi": {"scales": [3, 12]},
+        "spei": {"scales": 3},
+        "recovery": {"horizons": 3, "start_indices": -2},
         "frequency": {"durations": [1, 3], "distribution": "gamma2"},
     }
     keys = {"sites": {NAME: {"lat": 47, "lon": 20.3}}, "zones": zones_file(folder)}
