@@ -122,4 +122,4 @@ def total_at(index: Array, fit: Array) -> Array:
     bound = fit[:, LOCATION, :, None] if fit.shape[1] > LOCATION else 0.0
     within = (special.ndtr(index) - zeros) / (1 - zeros)
     variate = special.gammaincinv(shape, np.where(scale < 0, 1 - within, within).clip(0, 1))
-    return np.where(within > 0, np.maximum(bound + scale * variate, 0), 0 * shape)
+    return np.where(within <= 0, 0 * shape, np.maximum(bound + scale * variate, 0))

@@ -257,3 +257,11 @@ def test_other_rain_than_the_spis_is_refused(cube, deficit):
     assert (
         dg.frequency(rounded, precipitation=rain, **options).precipitation_deficit.notnull().all()
     )
+
+
+def test_a_duration_without_a_fit_has_no_deficit(cube):
+    index = dg.spi(cube.precipitation, scales=3).spi_3
+    result = dg.frequency(index, durations=[1, 12], precipitation=cube.precipitation)
+    blank = result.severity.isnull()
+    assert blank.any() and not blank.all()
+    assert (result.precipitation_deficit.isnull() == blank).all()
