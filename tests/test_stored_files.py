@@ -1,6 +1,8 @@
 """Files that a release wrote must serve in every later one. Never write them again."""
 
+import numpy as np
 import pytest
+import xarray as xr
 from support import ROOT, write_config
 
 import drought_grid as dg
@@ -29,3 +31,14 @@ def test_a_calibration_of_format_1_scores_a_new_year(tmp_path):
         assert found[name].values[-1, 0] == pytest.approx(expected, abs=1e-4)
     need = found["precipitation_needed"].sel(goal="end", horizon=6, start_index=-3, month=1)
     assert need.values[0] == pytest.approx(NEED, abs=0.01)
+
+
+def test_a_result_of_format_1_still_feeds_later_products_and_figures():
+    stored = ROOT / "tests/stored/format_1"
+    palmer, then = (xr.load_dataset(stored / f"{name}.nc") for name in ("scpdsi", "outlook"))
+    rain = dg.read(stored / "synthetic_climate.nc", "precipitation").load()
+    now = dg.outlook(palmer, rain, since="1973-01")
+    assert then.probability.notnull().any()
+    np.testing.assert_allclose(now.probability, then.probability, atol=1e-5)
+    assert dg.scenarios(palmer, rain).index_quantile.notnull().all()
+    assert dg.plot.outlook(then).axes

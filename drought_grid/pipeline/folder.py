@@ -157,11 +157,11 @@ class Folder:
             return "is not known to come from a run"
         if name in self._checksums:
             edited = self._checksums[name] != _checksum(target)
-        else:  # the first release kept no checksums, and no stamps of styles
-            stamp = self._made.get(self._files[name], {}).get("stamps", {}).get(name)
-            edited = _stamp(target) != stamp and _checksum(target) != (
-                _checksum(new) if new else ""
-            )
+        else:  # the first release kept no checksums, and wrote each style just after its map
+            stamps = self._made.get(self._files[name], {}).get("stamps", {})
+            now, then = _stamp(target), stamps.get(name.replace(".qml", ".tif"))
+            fresh = now and then and name.endswith(".qml") and 0 <= now[1] - then[1] < 2e9
+            edited = now != then and not fresh and _checksum(target) != (new and _checksum(new))
         return "has been changed since a run wrote it" if edited else self._backed_up.get(name)
 
     def _swap(self, moves: dict[str, Path | None]) -> None:
