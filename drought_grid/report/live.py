@@ -37,7 +37,7 @@ from drought_grid.report.payload import Json, packed, packed_text, pixels_of
 
 ROOM = 10_500_000  # characters, for all of it
 ROOM_FOR_A_CELL = 1_500_000  # of those, for the needs and again for the fans
-CHARACTERS_PER_VALUE = {2: 1.9, 1: 1.25}  # by digits, of a map as noisy as can be
+CHARACTERS_PER_VALUE = {2: 1.7, 1: 1.15}  # by digits, of an SPI whose neighbours are unrelated
 FINE_LAYERS, FEW_VALUES = 4, 150_000  # further layers get one digit, unless they are that small
 MOST_CELLS = 40_000
 MOST_VALUES_READ = 400_000_000  # for indices that no section reads anyway
@@ -61,7 +61,7 @@ def _layers(scene: Scene) -> list[xr.DataArray]:
 
 
 def _sample(layers: list[xr.DataArray], scene: Scene, base: Basemap) -> Sample:
-    """The finest at which the first two layers are sure to fit."""
+    """The finest at which the first two layers should fit."""
     statuses = (by_cell(own["status"]) for own in scene.results.values() if "status" in own)
     has_data = np.any([bits & status.NO_DATA == 0 for bits in statuses], axis=0)
     has_data = np.append(has_data, False)  # for the pixels that show no cell

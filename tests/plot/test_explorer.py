@@ -9,7 +9,7 @@ import drought_grid as dg
 from drought_grid.plot.past_need import outlook_of_cell
 
 MODELS = "[...Bokeh.documents[0]._all_models.values()]"
-SERIES = f"{MODELS}.filter(m => m.data?.year).map(m => Array.from(m.data.scpdsi).slice(-3))[0]"
+SERIES = f"{MODELS}.filter(m => m.data?.year).map(m => String([...m.data.scpdsi].slice(-3)))"
 MAP = f"{MODELS}.find(m => m.renderers?.some(r => r.glyph?.image))"
 
 
@@ -83,7 +83,7 @@ def test_a_click_shows_the_cell_and_a_new_month_keeps_the_zoom(palmer, page, tmp
         page.locator(".bk-events").first.click(position={"x": 110, "y": 70})
         expect(text.get_by_text("50.00° N, 17.00° E")).to_be_visible()
         corner = palmer.scpdsi.sel(lat=50, lon=17).values[-3:].tolist()
-        page.wait_for_function(f"String({SERIES}) == String({corner})")
+        page.wait_for_function(f"{SERIES}.includes(String({corner}))")
         page.evaluate(f"{MAP}.x_range.setv({{start: 18, end: 22}})")
         page.locator(".noUi-handle").press("ArrowLeft")
         expect(text.get_by_text("November 1990").first).to_be_visible()

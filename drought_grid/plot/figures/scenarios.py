@@ -218,7 +218,7 @@ def _answer(result: xr.Dataset, scene: Scene) -> Answer:
 
     def when(chance: Array) -> str:
         even, last = int(np.argmax(chance >= 0.5)), len(chance) - 1
-        steps = dict.fromkeys([even if chance[last] >= 0.5 else last // 2, last])
+        steps = dict.fromkeys([even if chance[max(last - 2, 0)] >= 0.5 else last // 2, last])
         return ", and ".join(
             f"{wording.percent(chance[i])} by {wording.month_name(months[i])}" for i in steps
         )
