@@ -2,6 +2,7 @@
 
 import ast
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -15,62 +16,9 @@ LAYERS = [
     *("core", "kernels", "inputs", "engine", "products", "outputs"),
     *("plot", "report", "config", "pipeline", "cli"),
 ]
-TOY_PRODUCT = '''
-import numpy as np
-
-from drought_grid.core.options import Options
-from drought_grid.engine.calls import call
-from drought_grid.engine.fields import Field
-from drought_grid.engine.product import Needs, Product, Question, Result
-
-
-class WetMonthsOptions(Options):
-    """How many months are wet."""
-
-    above: float = 50
-
-
-def _count(rain, above):
-    return {"wet_months": np.sum(rain > above, axis=1)}
-
-
-def compute(analysis):
-    series = {"rain": analysis.weather.cube("precipitation").variable}
-    fields = {"wet_months": Field("", "1", "number of wet months")}
-    above = analysis.options_of(WetMonthsOptions).above
-    return Result(analysis.map(_count, series, {}, fields, {}, above=above), {})
-
-
-def wet_months(precipitation, above=50):
-    options = WetMonthsOptions.checked(above=above)
-    return call("wet_months", options, {"precipitation": precipitation})
-
-
-PRODUCT = Product(
-    "Wet months", "none", Question.HOW_DRY, WetMonthsOptions, Needs(("precipitation",)), compute
+TOY_PRODUCT, TOY_READER = re.findall(
+    r"(?ms)^```py\n(.*?)^```", (ROOT / "docs/contributing.md").read_text("utf-8")
 )
-'''
-TOY_READER = """
-import numpy as np
-import xarray as xr
-
-from drought_grid.inputs.cf.variables import variables_of
-from drought_grid.inputs.readers import Reader, file_by_file
-
-
-def _open(file, kind, spec, crs):
-    values = np.load(file.path)
-    coords = {
-        "time": xr.date_range("1961-01-01", periods=len(values), freq="MS"),
-        "lat": 44.0 + np.arange(values.shape[1]),
-        "lon": 17.0 + np.arange(values.shape[2]),
-    }
-    data = xr.DataArray(values, coords, name=kind, attrs={"units": "mm"})
-    return variables_of(data, None, kind, spec, crs, file.origin)
-
-
-READER = Reader(lambda path, head: head[1:6] == b"NUMPY", file_by_file(_open), lambda file: {})
-"""
 
 
 def imports_of(path):
