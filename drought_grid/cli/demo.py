@@ -50,7 +50,7 @@ MONTHLY_PRODUCTS = """\
   hindcast:
   climatology:
   events:
-  frequency: {index: spi_3, durations: [1, 3, 6]}
+  frequency: {index: scpdsi}
   markov:
   scenarios:"""
 DAILY_PRODUCTS = """\

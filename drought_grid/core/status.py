@@ -28,7 +28,8 @@ MEANINGS = {
     " range of the calibration",
 }
 BITS = {name: 1 << position for position, name in enumerate(MEANINGS)}
-CAUSES_OF_NAN = ("short_record", "fit_failed", "too_dry")
+WITHOUT_FIT = ("short_record", "fit_failed")
+CAUSES_OF_NAN = (*WITHOUT_FIT, "too_dry")
 WARNED_OF = ("saturated",)
 
 # The fewest values that any fit may rest on.

@@ -18,4 +18,5 @@ def words(text: str) -> frozenset[str]:
 
 def listing(items: Iterable[Any], most: int = 12) -> str:
     texts = [str(item) for item in items]
-    return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")
+    left = len(texts) - most
+    return f"{', '.join(texts[:most])} and {left} more" if left > 1 else ", ".join(texts)

@@ -58,9 +58,9 @@ def _cause(result: xr.Dataset, flags: Counter[str]) -> str:
             f"The record is too short (months: {result.sizes['time']}): an index of k months needs"
             " the k - 1 before it. Give those too, and not only the new ones."
         )
-    flag = (causes or Counter(["has_gaps" if flags["has_gaps"] else "no_data"])).most_common(1)[0][
-        0
-    ]
+    flag = max(
+        causes, key=causes.__getitem__, default="has_gaps" if flags["has_gaps"] else "no_data"
+    )
     return f"The commonest cause is {flag}: {status.MEANINGS[flag]}."
 
 
@@ -77,7 +77,7 @@ def review(name: str, result: xr.Dataset, sums: xr.Dataset, counts: Counts) -> s
     indices = [own for own in main if "index_kind" in result[own].attrs]
     answers = indices or main[:1]
     empty = [own for own in answers if own not in counts.valued]
-    calm = declared.may_be_empty and not any(counts.flags[flag] for flag in status.CAUSES_OF_NAN)
+    calm = declared.may_be_empty and not any(counts.flags[flag] for flag in status.WITHOUT_FIT)
     if not empty or calm:
         return None
     text = f"{name}: {', '.join(empty)} has no value in any cell. {_cause(result, counts.flags)}"

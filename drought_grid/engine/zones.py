@@ -74,7 +74,7 @@ class Zones(NamedTuple):
 
 
 def zones_on(frame: xr.DataArray, polygons: Polygons) -> Zones:
-    from drought_grid.inputs.prepare.overlap import overlaps
+    from drought_grid.inputs.prepare.polygon_weights import overlaps
 
     found, names = overlaps(polygons, frame, "zones"), polygons.names
     touching, zone = np.unique(found.polygon, return_inverse=True)

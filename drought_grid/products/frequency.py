@@ -375,4 +375,5 @@ PRODUCT = Product(
     needs=_needs,
     compute=compute,
     warnings=_unfitted_durations,
+    starter={"index": "scpdsi", "return_periods": [2, 5, 10, 25, 50]},
 )

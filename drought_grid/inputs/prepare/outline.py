@@ -34,7 +34,7 @@ def _span(touched: Any, round_the_globe: bool) -> Array:
 
 def cut_to_polygons(series: dict[str, xr.DataArray], polygons: Polygons) -> dict[str, xr.DataArray]:
     """Cubes that share their cells, cut to the box of those touched. The others are blank."""
-    from drought_grid.inputs.prepare.overlap import overlaps
+    from drought_grid.inputs.prepare.polygon_weights import overlaps
 
     leader = next(iter(series.values()))
     dims, layout = space.space_dims(leader), space.layout(leader)

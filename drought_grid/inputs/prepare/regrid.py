@@ -16,7 +16,7 @@ from drought_grid.inputs.prepare.cleaning import clean_values
 from drought_grid.inputs.prepare.matching import places
 
 if TYPE_CHECKING:
-    from drought_grid.inputs.prepare.overlaps import Sparse, Weights
+    from drought_grid.inputs.prepare.grid_weights import Sparse, Weights
 
 HALF = 0.5 - 1e-6
 MOST_AT_ONCE = 4_000_000  # values of the source
@@ -92,9 +92,9 @@ def regridded(
     cube: xr.DataArray, kind: str, whole: xr.DataArray, target: xr.DataArray, memory: int
 ) -> xr.DataArray:
     """`cube` on the cells of `target`, which is `whole` or a region of it. Nothing is read."""
-    from drought_grid.inputs.prepare import overlaps
+    from drought_grid.inputs.prepare import grid_weights
 
-    source, onto = overlaps.grid_of(cube), overlaps.grid_of(whole)
+    source, onto = grid_weights.grid_of(cube), grid_weights.grid_of(whole)
     if source is None or onto is None or (source.crs is None and onto.crs is None):
         raise InputError(
             f"grid: {kind} ({space.describe(cube)}) cannot be put on {space.describe(whole)}. Both"
@@ -102,7 +102,7 @@ def regridded(
         )
     dims = space.space_dims(target)
     rows, columns = places(target, whole, dims).values()
-    cover = weights = overlaps.by_area(source, onto, rows, columns)
+    cover = weights = grid_weights.by_area(source, onto, rows, columns)
     sums = [matrix.sum(axis=1) for matrix in cover.matrices]
     reached = (np.outer(*sums) if len(sums) == 2 else sums[0]) >= HALF
     if not reached.any():
@@ -116,7 +116,7 @@ def regridded(
         method = "shared out by area of overlap, which keeps its totals"
         if cube.attrs["units"] != "mm":
             method = "interpolated bilinearly"
-            weights = overlaps.bilinear(source, onto, rows, columns)
+            weights = grid_weights.bilinear(source, onto, rows, columns)
     notices.note(
         f"{kind}: {method}, onto {space.describe(target)}; missing where under half of a cell has"
         " values"

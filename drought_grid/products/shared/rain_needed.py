@@ -66,7 +66,7 @@ def need_fields(dims: str) -> Fields:
         "precipitation_needed": Field(dims, "mm", "precipitation needed over the horizon"),
         "percent_of_normal": Field(dims, "percent", "need as a percentage of normal precipitation"),
         "probability": Field(
-            dims, "1", "probability of at least the need", {"comment": CAVEAT}, colours="good_odds"
+            dims, "1", "probability of enough rain", {"comment": CAVEAT}, colours="good_odds"
         ),
     }
 
