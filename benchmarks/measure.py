@@ -1,5 +1,6 @@
 """Timing, peak memory, and a figure beside its target."""
 
+import os
 import statistics
 import subprocess
 import sys
@@ -57,6 +58,7 @@ def seconds(*works, repeats=5):
 def usage(*arguments, env=None, timeout=3600, cwd=None, before=()):
     """Run Python with these arguments in a process of its own, behind the command `before`."""
     command = [*before, sys.executable, "-c", LAUNCHER, sys.executable, *map(str, arguments)]
+    os.sync()  # or this run would wait for the last one's files
     with tempfile.TemporaryFile("w+") as log:
         done = subprocess.run(
             command, stdout=subprocess.PIPE, stderr=log, env=env, timeout=timeout, cwd=cwd

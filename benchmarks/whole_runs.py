@@ -44,6 +44,11 @@ def median_of_turns(*runs, repeats=3):
     return [sorted(own)[repeats // 2] for own in zip(*rounds, strict=True)]
 
 
+def into_empty(out, *arguments, **how):
+    shutil.rmtree(out, ignore_errors=True)
+    return usage(*arguments, "--out", out, **how)
+
+
 def against_the_first_release(folder):
     old = folder / FIRST_RELEASE
     if not old.exists():
@@ -54,8 +59,8 @@ def against_the_first_release(folder):
     arguments = command(place, **WITH_GEOTIFFS)
     settings = os.environ | {"PYTHONPATH": str(old)}
     new, first = median_of_turns(
-        lambda: usage(*arguments),
-        lambda: usage(*arguments, "--out", place / "first", env=settings, cwd=old),
+        lambda: into_empty(place / "out", *arguments),
+        lambda: into_empty(place / "first", *arguments, env=settings, cwd=old),
     )
     apart = 0
     for name, variable in (("scpdsi", "scpdsi"), ("spi", "spi_3"), ("recovery", "probability")):
@@ -71,7 +76,12 @@ def two_cores(folder):
     """Each less the time of four cells, which is start-up."""
     cores = sorted(os.sched_getaffinity(0))[:2]
     runs = [
-        partial(usage, *command(place, **WITH_GEOTIFFS), before=["taskset", "-c", allowed])
+        partial(
+            into_empty,
+            place / "out",
+            *command(place, **WITH_GEOTIFFS),
+            before=["taskset", "-c", allowed],
+        )
         for allowed in (str(cores[0]), ",".join(map(str, cores)))
         for place in (cubes.filled_cube(folder, *LARGE), cubes.filled_cube(folder, 2, 2))
     ]

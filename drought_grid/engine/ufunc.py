@@ -9,6 +9,7 @@ from typing import Any
 import dask.threaded
 import numpy as np
 import xarray as xr
+from dask.utils import funcname
 
 from drought_grid.core.arrays import Array, Cells
 from drought_grid.core.status import HAS_GAPS, NO_DATA
@@ -43,6 +44,10 @@ class _Block:
     series: tuple[str, ...]
     shapes: Shapes
     threaded: bool
+
+    def __str__(self) -> str:
+        """What Dask calls its tasks."""
+        return funcname(self.kernel).strip("_")
 
     def __call__(self, *arrays: Array) -> tuple[Array, ...]:
         given = dict(zip(self.ranks, map(np.asarray, arrays), strict=True))

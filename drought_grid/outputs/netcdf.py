@@ -4,7 +4,10 @@ The NetCDF library compresses in one thread, which would take most of a run. So 
 file, and h5py puts in the chunks that the workers have compressed.
 """
 
+import os
+import threading
 import warnings
+from contextlib import suppress
 from pathlib import Path
 
 import xarray as xr
@@ -36,6 +39,11 @@ def _define(path: Path, layout: Layout) -> None:
             variable.setncatts({str(key): value for key, value in stored.attrs.items()})
 
 
+def _flush(path: Path) -> None:
+    with suppress(OSError), path.open("r+b") as stream:
+        os.fsync(stream.fileno())
+
+
 def write_netcdf(path: Path, store: ChunkStore) -> None:
     import h5py
 
@@ -52,6 +60,8 @@ def write_netcdf(path: Path, store: ChunkStore) -> None:
                         target.id.write_direct_chunk(corner, packed)
     except RuntimeError as error:  # how the libraries report a full disk
         raise OSError(f"{path.name}: {error}") from error
+    # Publishing waits for the disk, so the disk starts now. A task would hold a worker idle.
+    threading.Thread(target=_flush, args=[path], daemon=True).start()
 
 
 def open_result(path: Path) -> xr.Dataset:
