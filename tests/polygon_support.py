@@ -81,7 +81,7 @@ def statistics(result, zone, name="spi_3"):
 
 
 def zone_table(out):
-    return pd.read_csv(out / "tables/zones.csv", dtype={"zone": str}, float_precision="round_trip")
+    return pd.read_csv(out / "tables/zones.csv", dtype={"zone": str})
 
 
 def zone_layer(out):

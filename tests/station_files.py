@@ -195,7 +195,7 @@ def _power_preamble(rain):
 def power_daily(folder, days, preamble=True):
     lines = [*_power_preamble("mm/day") * preamble, "YEAR,DOY,T2M,T2M_MAX,T2M_MIN,PRECTOTCORR"]
     for day, rain, mean, low, high in (days / 10).itertuples():
-        lines.append(f"{day.year},{day.dayofyear},{mean},{high},{low},{rain}")
+        lines.append(f"{day.year},{day.day_of_year},{mean},{high},{low},{rain}")
     return written(folder / "POWER_Point_Daily.csv", lines)
 
 

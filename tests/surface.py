@@ -1,6 +1,6 @@
 """What users can write against: names, arguments, config keys, flags and output names.
 
-Before a release, store it with: python tests/surface.py tests/stored/surface_VERSION.txt
+Before a release, store what is new with: python tests/surface.py tests/stored/surface_VERSION.txt
 """
 
 import inspect
@@ -12,10 +12,11 @@ from pathlib import Path
 
 import typer.main
 import xarray as xr
-from support import cli, climate, write_config
+from support import ROOT, cli, climate, write_config
 
 import drought_grid as dg
 from drought_grid.cli import app
+from drought_grid.cli.demo import synthetic_zones
 
 DAILY = {"shortage_periods": None, "dry_spells": {"min_days": 15}}
 SHORTER = {"frequency": {"durations": [1, 2], "confidence": 0.9}}
@@ -70,12 +71,14 @@ def outputs(folder):
     keys = {key.split(".")[2] for key in config_keys() if key.startswith("key config.products.")}
     products = dict.fromkeys(sorted(keys)) | DAILY | SHORTER
     options = {"sites": {"A": {"lat": 44, "lon": 17}}, "output": {"formats": ["netcdf", "geotiff"]}}
+    (folder / "zones.geojson").write_text(json.dumps(synthetic_zones(2, 2)))
+    options["zones"] = {"path": "zones.geojson", "name": "name"}
     dg.run(write_config(folder, products, climate(2, 2, daily=True), **options))
     out = folder / "out"
     yield from record_keys(json.loads((out / "run.json").read_text("utf-8")))
     for path in out.rglob("*.*"):
         name = path.relative_to(out).as_posix()
-        if path.suffix in (".nc", ".tif", ".csv"):
+        if path.suffix in (".nc", ".tif", ".csv", ".gpkg", ".qgs"):
             yield f"file {name}"
         if path.suffix == ".csv":
             columns = path.read_text("utf-8").split("\n")[0].split(",")
@@ -91,7 +94,13 @@ def surface(folder):
     return {*python_names(), *config_keys(), *flags(), *outputs(folder)}
 
 
+def released():
+    lists = ROOT.glob("tests/stored/surface_*.txt")
+    return {line for path in lists for line in path.read_text("utf-8").splitlines()}
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     with tempfile.TemporaryDirectory() as scratch:
-        Path(sys.argv[1]).write_text("\n".join(sorted(surface(Path(scratch)))) + "\n", "utf-8")
+        new = surface(Path(scratch)) - released()
+    Path(sys.argv[1]).write_text("\n".join(sorted(new)) + "\n", "utf-8")

@@ -40,7 +40,7 @@ def read(folder, **variables):
         ("days since -4713-01-01 12:00", MONTHS.to_julian_date()),
         ("year A.D.", 1961 + (np.arange(24) + 0.5) / 12),
         ("decimal years", (1961 + np.arange(24) / 12).round(2)),
-        ("years", MONTHS.year + (MONTHS.dayofyear - 1) / 365),
+        ("years", MONTHS.year + (MONTHS.day_of_year - 1) / 365),
     ],
 )
 def test_reference_dates(tmp_path, units, values):

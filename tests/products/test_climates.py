@@ -30,7 +30,7 @@ def synthetic_weather(seed):
     shape, month = (days.size, len(CLIMATES)), 12 * (days.year - 1961) + days.month - 1
     wetness, warmth = rng.normal(size=(2, 12 * YEARS, len(CLIMATES)))[:, month]
     wet = 100 * rng.random(shape) < wet_share.T[days.month - 1] * np.exp(0.3 * wetness)
-    summer = -np.cos(2 * np.pi * (days.dayofyear.to_numpy()[:, None] - 15) / 365)
+    summer = -np.cos(2 * np.pi * (days.day_of_year.to_numpy()[:, None] - 15) / 365)
     temperature = mean + swing * summer + warmth + rng.normal(size=shape)
     inputs = {
         "precipitation": (wet * rng.gamma(0.8, wet_day / 0.8, shape), "mm"),
