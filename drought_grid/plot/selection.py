@@ -1,7 +1,6 @@
 """Results cut down to what a figure shows, a few maps at a time."""
 
 import math
-import warnings
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple, TypeVar
 
@@ -177,9 +176,10 @@ def over_space(variable: xr.DataArray, reduce: Callable[[Array], Array]) -> Arra
 
 
 def median(values: Array, axis: int = -1) -> Array:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # where all are missing
-        return np.asarray(np.nanmedian(values, axis=axis))
+    empty: Array = np.asarray(np.isnan(values).all(axis=axis, keepdims=True))
+    if not values.size:
+        return np.full(empty.squeeze(axis).shape, np.nan)
+    return np.where(empty.squeeze(axis), np.nan, np.nanmedian(np.where(empty, 0, values), axis))
 
 
 def indexers(data: space.Located, cell: int) -> dict[Hashable, int]:

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import warnings
 
 import dask
 import pytest
@@ -87,3 +88,17 @@ def test_importing_changes_no_global_setting():
         "assert logging.root.level == logging.WARNING"
     )
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_no_task_silences_warnings_for_other_threads(cube, monkeypatch):
+    coast = cube.copy(deep=True).where(cube.lon > cube.lon[0]).chunk(lat=1)
+    result = dg.scpdsi(coast.precipitation, temperature=coast.temperature, awc=150)
+    callers, catch = [], warnings.catch_warnings
+
+    def watched(*arguments, **how):
+        callers.append(sys._getframe(1).f_globals["__name__"])
+        return catch(*arguments, **how)
+
+    monkeypatch.setattr(warnings, "catch_warnings", watched)
+    assert result.compute().scpdsi[..., 1:].notnull().all()
+    assert not [name for name in callers if name.startswith("drought_grid")]

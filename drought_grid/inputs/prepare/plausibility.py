@@ -1,6 +1,5 @@
 """Whether a sample of values can be in the units that it claims."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -142,7 +141,8 @@ def _against_climate(values: Array, claim: Claim, far: float) -> tuple[bool, str
 
 
 def _check(values: Array, stored: Array, claim: Claim, far: float) -> None:
-    doubt = (_doubt_of_sum if claim.quantity.sums else _doubt_of_mean)(values, claim)
+    known = values[:, np.isfinite(values).any(axis=0)]
+    doubt = (_doubt_of_sum if claim.quantity.sums else _doubt_of_mean)(known, claim)
     borne_out, objection = _against_climate(values, claim, far)
     subject = f"{claim.origin}: {claim.kind} in '{claim.text}'"
     advice = claim.advice or f"Give the true units, as in {QUANTITIES[claim.kind].examples}."
@@ -169,8 +169,7 @@ def judge(sample: Array, claim: Claim, far: float = climate_guard.FAR) -> Verdic
     outside = (stored <= claim.valid[0]) | (stored >= claim.valid[1])
     if within_valid := _range_holds(stored, outside, claim):
         values[outside] = stored[outside] = np.nan
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)
+    with np.errstate(all="ignore"):
         if claim.per_day > 1:
             days = values.reshape(-1, claim.per_day + 1, values.shape[1])
             running = _are_running(days, claim)
