@@ -39,9 +39,10 @@ def _define(path: Path, layout: Layout) -> None:
             variable.setncatts({str(key): value for key, value in stored.attrs.items()})
 
 
-def _flush(path: Path) -> None:
-    with suppress(OSError), path.open("r+b") as stream:
-        os.fsync(stream.fileno())
+def _start_flushing(path: Path) -> None:
+    """Only a hint. An `fsync` here would take a disk's error, and publishing would not see it."""
+    with suppress(OSError), path.open("rb") as stream:
+        os.posix_fadvise(stream.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def write_netcdf(path: Path, store: ChunkStore) -> None:
@@ -61,7 +62,8 @@ def write_netcdf(path: Path, store: ChunkStore) -> None:
     except RuntimeError as error:  # how the libraries report a full disk
         raise OSError(f"{path.name}: {error}") from error
     # Publishing waits for the disk, so the disk starts now. A task would hold a worker idle.
-    threading.Thread(target=_flush, args=[path], daemon=True).start()
+    if hasattr(os, "posix_fadvise"):
+        threading.Thread(target=_start_flushing, args=[path], daemon=True).start()
 
 
 def open_result(path: Path) -> xr.Dataset:
