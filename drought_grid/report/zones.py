@@ -78,7 +78,7 @@ def zone_parts(columns: Columns, scene: Scene, input_kind: str | None) -> Parts:
         ),
         (f"Mean {label}", name, "{:.2f}".format),
         *_answers(scene),
-        ("Has data in", "coverage", lambda share: wording.percent(round(share, 2))),
+        ("Has data in", "coverage", lambda share: wording.percent(share if share < 0.995 else 1)),
     ]
     widest = (np.nan_to_num(-columns[share].round(3), nan=1) for share in shares[::-1])
     order = np.lexsort((mean, *widest))[:MOST_ROWS]
